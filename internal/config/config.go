@@ -1,0 +1,99 @@
+// Package config reads and checks the config file.
+package config
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"time"
+
+	"github.com/factorlock/factorlock/lockout"
+)
+
+// Config is a checked config: defaults are filled in, paths are absolute, and every file it names has been read.
+type Config struct {
+	Path      string
+	Directory Directory
+	Store     Store
+	Policy    lockout.Policy
+	HTTP      HTTP
+	Metrics   Metrics
+	Audit     Audit
+	Proxy     *Proxy   // nil: no proxy
+	Console   *Console // nil: no console
+}
+
+// Directory is the [directory] table.
+type Directory struct {
+	URLs         []string
+	BindDN       string
+	BindPassword string
+	BaseDN       string
+	UserFilter   string // holds {user}; empty for the vendor's default
+	StartTLS     bool
+	RootCAs      *x509.CertPool // nil for the system's
+	Timeout      time.Duration
+	// FailbackDelay is how long a preferred server must be up before it is used again.
+	FailbackDelay time.Duration
+}
+
+// Store is the [store] table.
+type Store struct {
+	Mode        string // auto, directory, sidecar or unsupported
+	Fallback    string // sidecar or unsupported
+	Attribute   string
+	Path        string // set even when PostgresURL is, so that a forgotten file is noticed
+	PostgresURL string
+}
+
+// HTTP is the [http] table.
+type HTTP struct {
+	Listen      string
+	Certificate *tls.Certificate // nil for plain HTTP
+	Tokens      []Token
+}
+
+// Role says what a token may call.
+type Role string
+
+// The roles.
+const (
+	RoleLogin Role = "login"
+	RoleAdmin Role = "admin"
+)
+
+// Token is one of [[http.tokens]].
+type Token struct {
+	Name   string
+	Role   Role
+	Secret string
+}
+
+// Metrics is the [metrics] table.
+type Metrics struct {
+	Listen string
+}
+
+// Audit is the [audit] table.
+type Audit struct {
+	Path string // empty for standard output
+}
+
+// Proxy is the [proxy] table.
+type Proxy struct {
+	Listen      string // may be empty when ListenTLS is set
+	ListenTLS   string
+	Certificate *tls.Certificate
+	// RequireTLS refuses passwords on Listen until StartTLS: set off loopback without allow_plaintext.
+	RequireTLS     bool
+	FailureDelay   time.Duration
+	Exempt         []string
+	MaxConnections int
+	IdleTimeout    time.Duration
+}
+
+// Console is the [console] table.
+type Console struct {
+	AdminGroup     string
+	Key            []byte // nil: a random key, so sessions end with the process
+	SessionTimeout time.Duration
+}

@@ -1,0 +1,48 @@
+package lockout
+
+import (
+	"errors"
+	"fmt"
+	"time"
+)
+
+// Refusals. The engine wraps them with the cause; test with [errors.Is].
+// Any other error from the engine means that the directory or the store failed.
+var (
+	ErrInvalid          = errors.New("invalid request")
+	ErrUnknownUser      = errors.New("unknown user")
+	ErrUnknownMethod    = errors.New("unknown method")
+	ErrUnknownFlow      = errors.New("unknown flow")
+	ErrFlowExpired      = errors.New("the flow has expired; start a new one")
+	ErrAttemptClosed    = errors.New("the attempt is closed")
+	ErrLocked           = errors.New("the account is locked")
+	ErrBackoff          = errors.New("the method is backing off after a failure")
+	ErrBusy             = errors.New("other attempts for this user are still open")
+	ErrUnlockNotAllowed = errors.New("self-service unlock is not allowed")
+	ErrUnsupported      = errors.New("per-method counters are unsupported on this directory")
+)
+
+// WaitError is an [ErrBackoff] or [ErrBusy] with the time after which to try again.
+type WaitError struct {
+	Err        error
+	RetryAfter time.Duration
+}
+
+func (e *WaitError) Error() string {
+	return fmt.Sprintf("%v; try again in %v", e.Err, e.RetryAfter.Round(time.Millisecond))
+}
+
+func (e *WaitError) Unwrap() error { return e.Err }
+
+// IsRefusal tells a decision of the rules from a fault of the directory or the store.
+func IsRefusal(err error) bool {
+	for _, refusal := range []error{
+		ErrLocked, ErrUnknownUser, ErrBackoff, ErrBusy, ErrInvalid, ErrUnknownMethod, ErrUnknownFlow,
+		ErrFlowExpired, ErrAttemptClosed, ErrUnlockNotAllowed, ErrUnsupported,
+	} {
+		if errors.Is(err, refusal) {
+			return true
+		}
+	}
+	return false
+}
