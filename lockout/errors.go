@@ -20,6 +20,7 @@ var (
 	ErrBusy             = errors.New("other attempts for this user are still open")
 	ErrUnlockNotAllowed = errors.New("self-service unlock is not allowed")
 	ErrUnsupported      = errors.New("per-method counters are unsupported on this directory")
+	ErrOwnAccount       = errors.New("nobody may unlock their own account; ask a colleague")
 )
 
 // WaitError is an [ErrBackoff] or [ErrBusy] with the time after which to try again.
@@ -38,7 +39,7 @@ func (e *WaitError) Unwrap() error { return e.Err }
 func IsRefusal(err error) bool {
 	for _, refusal := range []error{
 		ErrLocked, ErrUnknownUser, ErrBackoff, ErrBusy, ErrInvalid, ErrUnknownMethod, ErrUnknownFlow,
-		ErrFlowExpired, ErrAttemptClosed, ErrUnlockNotAllowed, ErrUnsupported,
+		ErrFlowExpired, ErrAttemptClosed, ErrUnlockNotAllowed, ErrUnsupported, ErrOwnAccount,
 	} {
 		if errors.Is(err, refusal) {
 			return true

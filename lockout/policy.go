@@ -27,6 +27,11 @@ func ParseMethod(id string) (Method, error) {
 	return Method(strings.ToUpper(id)), nil
 }
 
+func (m Method) valid() bool {
+	parsed, err := ParseMethod(string(m))
+	return err == nil && parsed == m
+}
+
 // Policy says when accounts lock and how they unlock.
 type Policy struct {
 	Methods map[Method]Limits
@@ -88,6 +93,15 @@ type SelfService struct {
 	MaxUnlocks int
 }
 
+// limits also serves a method that a stored record names and the config no longer does:
+// its counter and lock stay as they are.
+func (p *Policy) limits(method Method) Limits {
+	if limits, known := p.Methods[method]; known {
+		return limits
+	}
+	return Limits{MaxFailures: MaxCount, MaxConsecutive: MaxCount}
+}
+
 func (p *Policy) method(id string) (Method, error) {
 	method, err := ParseMethod(id)
 	if _, known := p.Methods[method]; err != nil || !known {
@@ -105,7 +119,7 @@ func (p *Policy) Validate() error {
 		return fmt.Errorf("the attempt, flow and wait timeouts must be positive")
 	}
 	for method, l := range p.Methods {
-		if parsed, _ := ParseMethod(string(method)); parsed != method || method == "" {
+		if !method.valid() {
 			return fmt.Errorf("%q is not a method ID in upper case", method)
 		}
 		if l.MaxFailures < 0 || l.MaxFailures >= MaxCount || l.MaxConsecutive < 1 || l.MaxConsecutive > MaxCount {

@@ -1,0 +1,78 @@
+package lockout
+
+import (
+	"context"
+	"fmt"
+)
+
+// Status returns a user's account.
+func (e *Engine) Status(ctx context.Context, name string) (Account, error) {
+	s, err := e.find(ctx, name, ScopeAll)
+	if err != nil {
+		return Account{}, err
+	}
+	return e.status(s)
+}
+
+// StatusOf is [Engine.Status] for a user who was found before, and may have been renamed since.
+func (e *Engine) StatusOf(ctx context.Context, user User) (Account, error) {
+	s, err := e.refresh(ctx, user)
+	if err != nil {
+		return Account{}, err
+	}
+	return e.status(s)
+}
+
+func (e *Engine) status(s *subject) (Account, error) {
+	return e.update(s, &change{apply: func(*ledger) error { return nil }})
+}
+
+// Lock locks an account until an administrator unlocks it.
+func (e *Engine) Lock(ctx context.Context, name, note string, origin Origin) (Account, error) {
+	if e.stateless() {
+		return Account{}, fmt.Errorf("%w, so there is nowhere to keep a lock; disable the account in the directory", ErrUnsupported)
+	}
+	s, err := e.findWithNote(ctx, name, note)
+	if err != nil {
+		return Account{}, err
+	}
+	return e.update(s, &change{apply: func(l *ledger) error { l.adminLock(origin, note); return nil }})
+}
+
+// Unlock sets every counter to 0, lifts every lock, the directory's too, and replaces a damaged record.
+func (e *Engine) Unlock(ctx context.Context, name, note string, origin Origin) (Account, error) {
+	s, err := e.findWithNote(ctx, name, note)
+	if err != nil {
+		return Account{}, err
+	}
+	if origin.UserID == s.ID {
+		return Account{}, ErrOwnAccount
+	}
+	// The directory's count goes too, or the next budget would run into its threshold.
+	var nativeErr error
+	var lifted *Lock
+	if native := s.Native; native.Lock != nil || native.Failures != nil && *native.Failures > 0 {
+		if nativeErr = e.directory.Unlock(ctx, s.Entry); nativeErr == nil {
+			lifted, s.Native = native.Lock, Native{Failures: new(0)}
+		}
+		e.writes.note(s.ID)
+	}
+	if nativeErr != nil && e.stateless() {
+		return Account{}, nativeErr
+	}
+	account, err := e.update(s, &change{repairs: true, apply: func(l *ledger) error {
+		l.adminUnlock(origin, note, lifted)
+		return nil
+	}})
+	if err == nil && s.Native.Lock != nil {
+		err = fmt.Errorf("the counters are cleared, but the directory's own lock stays: %w", nativeErr)
+	}
+	return account, err
+}
+
+func (e *Engine) findWithNote(ctx context.Context, name, note string) (*subject, error) {
+	if err := checkText("the note", note, maxNoteSize); err != nil {
+		return nil, err
+	}
+	return e.find(ctx, name, ScopeAll)
+}

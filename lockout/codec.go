@@ -1,0 +1,146 @@
+package lockout
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"unicode/utf8"
+)
+
+// MaxRecordSize is the size in bytes that no record exceeds.
+const MaxRecordSize = 8<<10 - 1
+
+const (
+	recordFormat  = "factorlock"
+	recordVersion = 1
+)
+
+// Room in the record for text that callers choose, in encoded bytes.
+const (
+	byRoom     = 64
+	sourceRoom = 128
+	noteRoom   = 512
+)
+
+// A record that can't be understood refuses its user.
+var (
+	ErrDamagedRecord = errors.New("the user's record is damaged; an administrator's unlock replaces it")
+	ErrNewerRecord   = errors.New("the user's record is from a newer factorlock; upgrade this daemon")
+)
+
+// IsRecord reports whether data begins as every record does, of any version, sound or not.
+func IsRecord(data []byte) bool {
+	return bytes.HasPrefix(data, []byte(`{"format":"`+recordFormat+`"`))
+}
+
+func decodeRecord(data []byte) (*record, error) {
+	r := &record{}
+	if data == nil {
+		return r, nil
+	}
+	err := r.decode(data)
+	if err == nil {
+		return r, nil
+	}
+	var header struct {
+		Version int `json:"version"`
+	}
+	if json.Unmarshal(data, &header) == nil && header.Version > recordVersion {
+		return nil, fmt.Errorf("%w (format version %d; this one reads %d)", ErrNewerRecord, header.Version, recordVersion)
+	}
+	return nil, fmt.Errorf("%w (%.200s)", ErrDamagedRecord, err.Error())
+}
+
+// decode is strict, because a mangled key that was skipped would read as "no failures".
+func (r *record) decode(data []byte) error {
+	if len(data) > MaxRecordSize {
+		return fmt.Errorf("%d bytes long", len(data))
+	}
+	decoder := json.NewDecoder(bytes.NewReader(data))
+	decoder.DisallowUnknownFields()
+	if err := decoder.Decode(r); err != nil {
+		return err
+	}
+	switch {
+	case len(bytes.TrimSpace(data[decoder.InputOffset():])) > 0:
+		return errors.New("text follows it")
+	case r.Format != recordFormat || r.Version != recordVersion:
+		return errors.New("its format or version is missing")
+	case r.Unlocks < 0 || r.empty():
+		return errors.New("it holds nothing that makes sense")
+	}
+	for method, c := range r.Counters {
+		if !method.valid() || c == nil || c.Last.IsZero() ||
+			c.Failures < 0 || c.Consecutive < max(1, c.Failures) || c.Consecutive > MaxCount {
+			return fmt.Errorf("the counter of %q is impossible", method)
+		}
+	}
+	for _, attempt := range r.Open {
+		if !attempt.Method.valid() || attempt.Deadline.IsZero() {
+			return errors.New("an open attempt lacks its method or deadline")
+		}
+	}
+	return nil
+}
+
+// encode returns nil for an empty record. It sheds what no count or lock depends on until the rest fits.
+func (r *record) encode(capacity int) ([]byte, error) {
+	r.Format, r.Version = recordFormat, recordVersion
+	var buffer bytes.Buffer
+	encoder := json.NewEncoder(&buffer)
+	encoder.SetEscapeHTML(false)
+	for !r.empty() {
+		buffer.Reset()
+		if err := encoder.Encode(r); err != nil {
+			return nil, err
+		}
+		data := bytes.TrimSuffix(buffer.Bytes(), []byte("\n"))
+		if len(data) <= capacity {
+			return data, nil
+		}
+		if !r.shed() {
+			return nil, fmt.Errorf("the record needs %d bytes, and the store holds %d", len(data), capacity)
+		}
+	}
+	return nil, nil
+}
+
+// shed drops the least valuable thing. A dropped flow can still complete, but resets no counter.
+func (r *record) shed() bool {
+	if i := slices.IndexFunc(r.Flows, func(f flowState) bool { return len(f.Passed) == 0 }); i >= 0 {
+		r.Flows = slices.Delete(r.Flows, i, i+1)
+	} else if i := slices.IndexFunc(r.Open, func(a openAttempt) bool { return a.By+a.Source != "" }); i >= 0 {
+		r.Open[i].By, r.Open[i].Source = "", ""
+	} else if len(r.Flows) > 1 {
+		r.Flows = r.Flows[1:]
+	} else if len(r.Recent) > 0 {
+		r.Recent = r.Recent[1:]
+	} else if r.AdminLock != nil && r.AdminLock.Note != "" {
+		r.AdminLock.Note = ""
+	} else if len(r.Flows) > 0 {
+		r.Flows = nil
+	} else {
+		return false
+	}
+	return true
+}
+
+// clip cuts text so that it takes at most room bytes inside a JSON string.
+func clip(text string, room int) string {
+	for i, char := range text {
+		switch {
+		case char < ' ' || char == '\u2028' || char == '\u2029' || char == utf8.RuneError:
+			room -= len(`\u0000`)
+		case char == '"' || char == '\\':
+			room -= 2
+		default:
+			room -= utf8.RuneLen(char)
+		}
+		if room < 0 {
+			return text[:i]
+		}
+	}
+	return text
+}

@@ -1,0 +1,139 @@
+package lockout
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync/atomic"
+	"time"
+	"unicode/utf8"
+)
+
+// Limits on what callers pass, in bytes.
+const (
+	maxNameSize     = 1024
+	maxPasswordSize = 1024
+	maxSourceSize   = 256
+	maxNoteSize     = 1024
+)
+
+// Options configures an [Engine].
+type Options struct {
+	Directory Directory
+	Store     Store
+	Policy    Policy
+	// Observe, if set, gets every event. It is called from many goroutines.
+	Observe func(Event)
+	// Now is the clock; nil means [time.Now].
+	Now func() time.Time
+}
+
+// Engine runs the rules against a store. It is safe for concurrent use.
+// Methods that return an [Account] also return it with a refusal, where the user is known.
+type Engine struct {
+	directory Directory
+	store     Store
+	capacity  int
+	observe   func(Event)
+	clock     func() time.Time
+	policy    atomic.Pointer[Policy]
+
+	slots       slotTable
+	writes      *writeLog
+	knownLocked lockedCache
+	departed    departedUsers
+}
+
+// New returns an engine. Call [Engine.Flush] about once a second, and before exiting.
+func New(options Options) (*Engine, error) {
+	if options.Directory == nil || options.Store == nil {
+		return nil, errors.New("an engine needs a directory and a store")
+	}
+	e := &Engine{
+		directory: options.Directory, store: options.Store, capacity: options.Store.Capacity(),
+		observe: options.Observe, clock: options.Now, writes: newWriteLog(),
+	}
+	if e.observe == nil {
+		e.observe = func(Event) {}
+	}
+	if e.clock == nil {
+		e.clock = time.Now
+	}
+	if err := e.SetPolicy(options.Policy); err != nil {
+		return nil, err
+	}
+	return e, nil
+}
+
+// SetPolicy replaces the policy, which the caller must not change afterwards. Counts and locks stay;
+// an account whose count exceeds a new limit is locked as of its last failure.
+func (e *Engine) SetPolicy(policy Policy) error {
+	if err := policy.Validate(); err != nil {
+		return err
+	}
+	e.policy.Store(&policy)
+	return nil
+}
+
+// Policy returns the policy in force, for reading only.
+func (e *Engine) Policy() Policy { return *e.policy.Load() }
+
+func (e *Engine) now() time.Time { return e.clock().UTC().Truncate(time.Millisecond) }
+
+func (e *Engine) stateless() bool { return e.capacity == 0 }
+
+// subject is the user of one request, with the freshest record that the request has seen.
+type subject struct {
+	Entry
+	// readAt is the write log's position before Stored was read.
+	readAt uint64
+}
+
+func (e *Engine) find(ctx context.Context, name string, scope Scope) (*subject, error) {
+	if name == "" {
+		return nil, fmt.Errorf("%w: the user's name is empty", ErrInvalid)
+	}
+	if err := checkText("the user's name", name, maxNameSize); err != nil {
+		return nil, err
+	}
+	readAt := e.writes.position()
+	entry, err := e.directory.Find(ctx, name, scope)
+	return &subject{Entry: entry, readAt: readAt}, err
+}
+
+// refresh returns a subject for the user even with an error.
+func (e *Engine) refresh(ctx context.Context, user User) (*subject, error) {
+	readAt := e.writes.position()
+	entry, err := e.directory.Refresh(ctx, user)
+	if err != nil {
+		entry = Entry{User: user}
+	}
+	return &subject{Entry: entry, readAt: readAt}, err
+}
+
+func checkText(what, text string, limit int) error {
+	if len(text) > limit {
+		return fmt.Errorf("%w: %s is longer than %d bytes", ErrInvalid, what, limit)
+	}
+	if !utf8.ValidString(text) {
+		return fmt.Errorf("%w: %s is not UTF-8", ErrInvalid, what)
+	}
+	return nil
+}
+
+// turnedAway reports an attempt that got no verdict, and returns err.
+func (e *Engine) turnedAway(user User, method Method, origin Origin, err error) error {
+	if err == nil || errors.Is(err, context.Canceled) {
+		return err
+	}
+	event := Event{Kind: EventAttempt, Time: e.now(), User: user, Method: method, Origin: origin}
+	if event.Reason = refusalReason(err); event.Reason != "" {
+		event.Result = Refused
+	} else if IsRefusal(err) {
+		return err
+	} else {
+		event.Result, event.Reason, event.Err = Errored, "unavailable", err
+	}
+	e.observe(event)
+	return err
+}

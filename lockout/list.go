@@ -1,0 +1,141 @@
+package lockout
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"golang.org/x/sync/errgroup"
+)
+
+// Page sizes of [Engine.Locked].
+const (
+	defaultPageSize = 100
+	maxPageSize     = 5000
+)
+
+// Query selects a page of locked accounts.
+type Query struct {
+	// WouldLock asks for the accounts that a trial run would have locked instead.
+	WouldLock bool
+	// After is the Next of the page before.
+	After string
+	// Limit is 1 to 5,000; 0 means 100.
+	Limit int
+}
+
+// Page is a part of the list, ordered by name. It can be short although more follows.
+type Page struct {
+	Accounts []Account
+	// Next is empty on the last page.
+	Next string
+}
+
+// Locked lists locked accounts. It reads the stored records and the directory's own locks, never all users.
+func (e *Engine) Locked(ctx context.Context, query Query) (Page, error) {
+	after, err := idEncoding.DecodeString(query.After)
+	if err != nil || len(after) > 0 && !slices.Contains(after, 0) {
+		return Page{}, fmt.Errorf("%w: after must be the next of an earlier page", ErrInvalid)
+	}
+	if query.Limit < 0 || query.Limit > maxPageSize {
+		return Page{}, fmt.Errorf("%w: the limit must be 1 to %d", ErrInvalid, maxPageSize)
+	}
+	limit := cmp.Or(query.Limit, defaultPageSize)
+	first := firstUsers{after: string(after), keep: limit + 1, seen: map[string]bool{}}
+	err = e.scan(ctx, func(user User, l *ledger, _ bool, err error) {
+		if err == nil && query.pick(l.ownLock(), l.wouldLock()) != nil {
+			first.add(user)
+		}
+	})
+	if err == nil && !query.WouldLock {
+		err = e.directory.ScanLocked(ctx, func(user User) error { first.add(user); return nil })
+	}
+	if err != nil {
+		return Page{}, err
+	}
+	first.trim()
+	var page Page
+	if len(first.users) > limit {
+		first.users = first.users[:limit]
+		page.Next = idEncoding.EncodeToString([]byte(first.users[limit-1].key))
+	}
+	page.Accounts, err = e.currentAccounts(ctx, first.users, query)
+	return page, err
+}
+
+func (q Query) pick(lock, wouldLock *Lock) *Lock {
+	if q.WouldLock {
+		return wouldLock
+	}
+	return lock
+}
+
+// currentAccounts asks the directory about each user, since a side-car knows nothing of renames and deletions.
+func (e *Engine) currentAccounts(ctx context.Context, users []sortedUser, query Query) ([]Account, error) {
+	accounts := make([]Account, len(users))
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(4)
+	for i, user := range users {
+		group.Go(func() (err error) {
+			accounts[i], err = e.storedAccount(ctx, user.User)
+			if errors.Is(err, ErrUnknownUser) {
+				return nil
+			}
+			return err
+		})
+	}
+	if err := group.Wait(); err != nil {
+		return nil, err
+	}
+	return slices.DeleteFunc(accounts, func(a Account) bool { return query.pick(a.Lock, a.WouldLock) == nil }), nil
+}
+
+// storedAccount only reads, so that one unwritable or damaged record can't fail the whole list.
+func (e *Engine) storedAccount(ctx context.Context, user User) (Account, error) {
+	s, err := e.refresh(ctx, user)
+	if err == nil && s.Stored == nil {
+		s.Stored = &Snapshot{}
+		*s.Stored, err = e.load(ctx, s.User)
+	}
+	if err != nil {
+		return Account{}, err
+	}
+	r, err := decodeRecord(s.Stored.Record)
+	l := &ledger{record: cmp.Or(r, &record{}), policy: e.policy.Load(), nativeLock: s.Native.Lock, stateless: e.stateless() || err != nil}
+	l.advance(e.now())
+	return l.account(s.Entry), nil
+}
+
+type sortedUser struct {
+	User
+	key string
+}
+
+// firstUsers keeps the first few users after a cursor.
+type firstUsers struct {
+	after string
+	keep  int
+	users []sortedUser
+	seen  map[string]bool
+}
+
+func (f *firstUsers) add(user User) {
+	if f.seen[user.ID] {
+		return
+	}
+	f.seen[user.ID] = true
+	if key := strings.ToLower(user.Name) + "\x00" + user.ID; key > f.after {
+		f.users = append(f.users, sortedUser{user, key})
+	}
+	if len(f.users) >= 2*f.keep {
+		f.trim()
+	}
+}
+
+func (f *firstUsers) trim() {
+	slices.SortFunc(f.users, func(a, b sortedUser) int { return cmp.Compare(a.key, b.key) })
+	f.users = f.users[:min(len(f.users), f.keep)]
+}

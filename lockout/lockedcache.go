@@ -1,0 +1,66 @@
+package lockout
+
+import (
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	// knownLockedFor bounds how long an unlock on another daemon goes unseen.
+	knownLockedFor = time.Second
+	// refreshAhead lets one caller read again while the others are still refused from memory.
+	refreshAhead   = 50 * time.Millisecond
+	maxKnownLocked = 4096
+)
+
+// lockedCache keeps a flood on a locked account away from the directory. It never remembers "not locked".
+type lockedCache struct {
+	mu      sync.RWMutex
+	entries map[lockedKey]*knownLock
+}
+
+type lockedKey struct {
+	name  string
+	scope Scope
+}
+
+type knownLock struct {
+	account    Account
+	err        error
+	policy     *Policy
+	readAt     uint64
+	expires    time.Time
+	refreshing atomic.Bool
+}
+
+// begin is called before the read, so that the entry ages from then and any later write voids it.
+func (c *lockedCache) begin(policy *Policy, writes *writeLog) *knownLock {
+	return &knownLock{policy: policy, readAt: writes.position(), expires: time.Now().Add(knownLockedFor)}
+}
+
+func (c *lockedCache) put(key lockedKey, known *knownLock, now time.Time) {
+	if until := known.account.Lock.Until; !until.IsZero() && until.Sub(now) < knownLockedFor {
+		return
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.entries == nil || len(c.entries) >= maxKnownLocked {
+		c.entries = map[lockedKey]*knownLock{}
+	}
+	c.entries[key] = known
+}
+
+func (c *lockedCache) get(key lockedKey, policy *Policy, writes *writeLog) *knownLock {
+	c.mu.RLock()
+	known := c.entries[key]
+	c.mu.RUnlock()
+	if known == nil || known.policy != policy || writes.since(known.account.ID, known.readAt) {
+		return nil
+	}
+	left := time.Until(known.expires)
+	if left <= 0 || left < refreshAhead && known.refreshing.CompareAndSwap(false, true) {
+		return nil
+	}
+	return known
+}

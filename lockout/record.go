@@ -1,0 +1,157 @@
+package lockout
+
+import (
+	"slices"
+	"time"
+)
+
+// Bounds on the parts of a record that callers can grow.
+const (
+	maxOpenAttempts   = 24
+	maxRecentFailures = 5
+	maxClosedPerFlow  = 4
+	maxWriteStamps    = 8
+)
+
+// record is all that is stored about one user. docs/concepts.md describes the format.
+type record struct {
+	Format    string              `json:"format"`
+	Version   int                 `json:"version"`
+	Counters  map[Method]*counter `json:"counters,omitempty"`
+	AdminLock *adminLock          `json:"admin_lock,omitempty"`
+	// Unlocks counts self-service unlocks since the last completed sign-in.
+	Unlocks int             `json:"unlocks,omitempty"`
+	Recent  []recentFailure `json:"recent,omitempty"`
+	Open    []openAttempt   `json:"open,omitempty"`
+	// Flows is ordered by last use, oldest first.
+	Flows []flowState `json:"flows,omitempty"`
+	// Writes holds the stamps of the last writes, so that a writer who got no answer can tell whether it landed.
+	Writes []string `json:"writes,omitempty"`
+}
+
+type counter struct {
+	Failures int `json:"failures"`
+	// Consecutive is like Failures, but time never resets it.
+	Consecutive int         `json:"consecutive"`
+	Last        time.Time   `json:"last"`
+	Lock        *methodLock `json:"lock,omitempty"`
+}
+
+type methodLock struct {
+	Since time.Time `json:"since"`
+	Until time.Time `json:"until,omitzero"`
+}
+
+// outlasts reports whether l ends later than other.
+func (l *methodLock) outlasts(other *methodLock) bool {
+	return !other.Until.IsZero() && (l.Until.IsZero() || l.Until.After(other.Until))
+}
+
+type adminLock struct {
+	Since time.Time `json:"since"`
+	By    string    `json:"by,omitempty"`
+	Note  string    `json:"note,omitempty"`
+}
+
+type recentFailure struct {
+	Method Method    `json:"method"`
+	At     time.Time `json:"at"`
+	By     string    `json:"by,omitempty"`
+	Source string    `json:"source,omitempty"`
+}
+
+type openAttempt struct {
+	ID       string    `json:"id"`
+	Method   Method    `json:"method"`
+	Deadline time.Time `json:"deadline"`
+	Unlock   bool      `json:"unlock,omitempty"`
+	By       string    `json:"by,omitempty"`
+	Source   string    `json:"source,omitempty"`
+}
+
+// flowState exists only once a flow has something to remember, so abandoned flows cost nothing.
+type flowState struct {
+	Key     string          `json:"id"`
+	Expires time.Time       `json:"expires"`
+	Passed  []Method        `json:"passed,omitempty"`
+	Closed  []closedAttempt `json:"closed,omitempty"`
+	// Done marks a completed unlock flow. A completed login flow is dropped.
+	Done bool `json:"done,omitempty"`
+}
+
+type closedAttempt struct {
+	ID     string `json:"id"`
+	Result Result `json:"result"`
+}
+
+func (r *record) empty() bool {
+	return len(r.Counters)+len(r.Open)+len(r.Flows)+r.Unlocks == 0 && r.AdminLock == nil
+}
+
+// counter returns a copy of the method's counter, which is zero if there is none.
+func (r *record) counter(method Method) counter {
+	if c := r.Counters[method]; c != nil {
+		return *c
+	}
+	return counter{}
+}
+
+func (r *record) ensureCounter(method Method) *counter {
+	if r.Counters == nil {
+		r.Counters = map[Method]*counter{}
+	}
+	if r.Counters[method] == nil {
+		r.Counters[method] = &counter{}
+	}
+	return r.Counters[method]
+}
+
+func (r *record) openOn(method Method) int {
+	n := 0
+	for _, attempt := range r.Open {
+		if attempt.Method == method {
+			n++
+		}
+	}
+	return n
+}
+
+func (r *record) takeOpen(id string) (openAttempt, bool) {
+	i := slices.IndexFunc(r.Open, func(a openAttempt) bool { return a.ID == id })
+	if i < 0 {
+		return openAttempt{}, false
+	}
+	attempt := r.Open[i]
+	r.Open = slices.Delete(r.Open, i, i+1)
+	return attempt, true
+}
+
+// flow returns a copy of the flow's state, which is zero if there is none.
+func (r *record) flow(key string) flowState {
+	if i := slices.IndexFunc(r.Flows, func(f flowState) bool { return f.Key == key }); i >= 0 {
+		return r.Flows[i]
+	}
+	return flowState{}
+}
+
+func (r *record) dropFlow(key string) {
+	r.Flows = slices.DeleteFunc(r.Flows, func(f flowState) bool { return f.Key == key })
+}
+
+// touchFlow makes the flow the most recently used one and returns its state for editing.
+func (r *record) touchFlow(f flow) *flowState {
+	state := r.flow(f.key)
+	state.Key, state.Expires = f.key, f.expires
+	r.dropFlow(f.key)
+	r.Flows = append(r.Flows, state)
+	return &r.Flows[len(r.Flows)-1]
+}
+
+func (r *record) lastWrite() string {
+	if len(r.Writes) == 0 {
+		return ""
+	}
+	return r.Writes[len(r.Writes)-1]
+}
+
+func keepLast[T any](list []T, n int) []T { return list[max(0, len(list)-n):] }

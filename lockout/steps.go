@@ -1,0 +1,117 @@
+package lockout
+
+import (
+	"context"
+	"fmt"
+)
+
+// Start begins a flow and returns its ID. The origin's source stays with the flow.
+func (e *Engine) Start(ctx context.Context, name string, kind FlowType, origin Origin) (string, Account, error) {
+	if kind != Login && kind != SelfUnlock {
+		return "", Account{}, fmt.Errorf("%w: the type must be %q or %q", ErrInvalid, Login, SelfUnlock)
+	}
+	if kind == SelfUnlock && e.stateless() {
+		return "", Account{}, ErrUnsupported
+	}
+	if err := checkText("the source", origin.Source, maxSourceSize); err != nil {
+		return "", Account{}, err
+	}
+	policy := e.policy.Load()
+	s, err := e.find(ctx, name, ScopeUsers)
+	if err != nil {
+		return "", Account{}, e.turnedAway(User{}, policy.PasswordMethod, origin, err)
+	}
+	f := flow{kind: kind, expires: e.now().Add(policy.FlowTimeout), user: s.User, source: origin.Source}
+	account, err := e.update(s, &change{apply: func(l *ledger) error { return l.allow(f) }})
+	if err != nil {
+		return "", account, e.turnedAway(s.User, policy.PasswordMethod, origin, err)
+	}
+	return f.newID(), account, nil
+}
+
+// Reserve admits an attempt that the caller verifies, and returns its ID. It waits while open attempts
+// fill the budget. An attempt that is never reported counts as a failure.
+func (e *Engine) Reserve(ctx context.Context, flowID, methodID string, origin Origin) (string, Account, error) {
+	f, err := e.perMethodFlow(flowID)
+	if err != nil {
+		return "", Account{}, err
+	}
+	// Rule 1: an ID that is not configured is refused, never ignored.
+	method, err := e.policy.Load().method(methodID)
+	if err != nil {
+		return "", Account{}, err
+	}
+	origin.Source = f.source
+	s, err := e.refresh(ctx, f.user)
+	if err != nil {
+		return "", Account{}, e.turnedAway(s.User, method, origin, err)
+	}
+	id := f.attemptID(randomBytes(attemptNonceSize))
+	withdraw := func(l *ledger) error { l.withdraw(id); return nil }
+	release, account, err := e.admit(ctx, s, method, origin, change{
+		apply: func(l *ledger) error { return l.reserve(f, id, method, origin) },
+		undo:  withdraw,
+	})
+	if err != nil {
+		return "", account, e.turnedAway(s.User, method, origin, err)
+	}
+	release()
+	if ctx.Err() != nil {
+		// The caller is gone, so it checks no code; that must not cost the user a failure.
+		_, _ = e.update(s, &change{apply: withdraw, binding: true})
+		return "", Account{}, ctx.Err()
+	}
+	return id, account, nil
+}
+
+// Report gives a reserved attempt its result. A result that can't be stored now is stored as soon as possible.
+func (e *Engine) Report(ctx context.Context, flowID, attemptID string, result Result, origin Origin) (Account, error) {
+	f, err := e.perMethodFlow(flowID)
+	if err != nil {
+		return Account{}, err
+	}
+	if !result.reportable() {
+		return Account{}, fmt.Errorf("%w: the result must be %q, %q or %q", ErrInvalid, Success, Failure, Exempt)
+	}
+	if err := f.checkAttemptID(attemptID); err != nil {
+		return Account{}, err
+	}
+	origin.Source = f.source
+	report := &change{binding: true, apply: func(l *ledger) error {
+		method, err := l.report(f, attemptID, result, origin)
+		if err != nil && method != "" {
+			l.emit(Event{Kind: EventAttempt, Method: method, Result: Refused, Reason: refusalReason(err), Origin: origin})
+		}
+		return err
+	}}
+	// A caller that hangs up must not take the result with it.
+	s, err := e.refresh(context.WithoutCancel(ctx), f.user)
+	if err == nil {
+		return e.update(s, report)
+	}
+	if !IsRefusal(err) {
+		e.owe(s, report)
+	}
+	return Account{}, err
+}
+
+// Complete ends a flow, which resets the counters of the methods that succeeded in it.
+func (e *Engine) Complete(ctx context.Context, flowID string, origin Origin) (Account, error) {
+	f, err := parseFlow(flowID)
+	if err != nil {
+		return Account{}, err
+	}
+	origin.Source = f.source
+	s, err := e.refresh(ctx, f.user)
+	if err != nil {
+		return Account{}, err
+	}
+	return e.update(s, &change{apply: func(l *ledger) error { return l.complete(f, origin) }})
+}
+
+func (e *Engine) perMethodFlow(id string) (flow, error) {
+	if e.stateless() {
+		return flow{}, ErrUnsupported
+	}
+	return parseFlow(id)
+}
