@@ -1,0 +1,101 @@
+package testenv
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"os/user"
+	"path/filepath"
+	"strconv"
+	"syscall"
+)
+
+// Postgres is a running PostgreSQL server.
+type Postgres struct {
+	URL string // of an empty database, as its superuser
+
+	process *process
+}
+
+// StartPostgres runs a server that keeps its files in dir. Commits are synced to disk, as in production.
+func StartPostgres(dir string) (*Postgres, error) {
+	found, err := filepath.Glob("/usr/lib/postgresql/*/bin/initdb")
+	if err != nil || len(found) == 0 {
+		return nil, fmt.Errorf("%w: the Debian package postgresql", ErrNotInstalled)
+	}
+	if dir, err = makeDir(dir); err != nil {
+		return nil, err
+	}
+	tool, data, err := postgresTools(filepath.Dir(found[len(found)-1]), filepath.Join(dir, "postgres"))
+	if err != nil {
+		return nil, err
+	}
+	if err := run(tool("initdb", "-D", data, "-U", "factorlock", "--auth=trust", "--no-sync", "--no-locale", "-E", "UTF8")); err != nil {
+		return nil, err
+	}
+	addr, err := freeAddr()
+	if err != nil {
+		return nil, err
+	}
+	p := &Postgres{URL: "postgres://factorlock@" + addr + "/postgres?sslmode=disable"}
+	p.process = &process{
+		command: func() *exec.Cmd {
+			return tool("postgres", "-D", data, "-h", "127.0.0.1", "-p", portOf(addr), "-c", "unix_socket_directories=")
+		},
+		log:   filepath.Join(dir, "postgres.log"),
+		ready: func() error { return run(tool("pg_isready", "-d", p.URL)) },
+		quit:  syscall.SIGINT, // SIGTERM would wait for the clients
+	}
+	if err := p.process.start(); err != nil {
+		return nil, fmt.Errorf("start PostgreSQL: %w", errors.Join(err, p.Stop()))
+	}
+	return p, nil
+}
+
+// Stop stops the server, and keeps its data for [Postgres.Restart].
+func (p *Postgres) Stop() error { return p.process.stop() }
+
+// Restart stops the server if it is running, and starts it on the same address and data.
+func (p *Postgres) Restart() error {
+	if err := p.process.stop(); err != nil {
+		return err
+	}
+	return p.process.start()
+}
+
+// postgresTools makes the data directory. It returns a way to run the programs in bin, and their path to the data.
+func postgresTools(bin, dir string) (tool func(string, ...string) *exec.Cmd, data string, err error) {
+	if err := os.Mkdir(dir, 0o700); err != nil {
+		return nil, "", err
+	}
+	plain := func(name string, args ...string) *exec.Cmd { return command("/", filepath.Join(bin, name), args...) }
+	if os.Geteuid() != 0 {
+		return plain, dir, nil
+	}
+
+	// PostgreSQL refuses to run as root, and its own user can't pass through root's temporary directories. So it gets
+	// the data directory as an open file, which is closed when the garbage collector finds the server gone.
+	owner, err := user.Lookup("postgres")
+	if err != nil {
+		return nil, "", fmt.Errorf("%w: the user postgres, of the Debian package postgresql", ErrNotInstalled)
+	}
+	uid, uidErr := strconv.Atoi(owner.Uid)
+	gid, gidErr := strconv.Atoi(owner.Gid)
+	if err := errors.Join(uidErr, gidErr); err != nil {
+		return nil, "", err
+	}
+	if err := os.Chown(dir, uid, gid); err != nil {
+		return nil, "", err
+	}
+	open, err := os.Open(dir)
+	if err != nil {
+		return nil, "", err
+	}
+	return func(name string, args ...string) *exec.Cmd {
+		cmd := plain(name, args...)
+		cmd.ExtraFiles = []*os.File{open}
+		runAs(cmd, uid, gid)
+		return cmd
+	}, "/proc/self/fd/3", nil
+}

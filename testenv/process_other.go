@@ -1,0 +1,17 @@
+//go:build !linux
+
+package testenv
+
+import (
+	"os"
+	"os/exec"
+	"syscall"
+)
+
+// The launchers look for Debian's packages, so elsewhere these need only compile.
+
+func tieToParent(*exec.Cmd, syscall.Signal) {}
+
+func killGroup(p *os.Process) error { return p.Kill() }
+
+func runAs(*exec.Cmd, int, int) {}

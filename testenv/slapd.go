@@ -1,0 +1,146 @@
+package testenv
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/go-ldap/ldap/v3"
+)
+
+const (
+	slapdConfigDN   = "cn=admin,cn=config"
+	slapdDatabaseDN = "olcDatabase={1}mdb,cn=config"
+	slapdPolicyDN   = "cn=policy," + BaseDN
+)
+
+var slapdPackages = map[string]string{"slapd": "/usr/lib/ldap/back_mdb.la", "ldap-utils": "ldapmodify"}
+
+// slapdConfig is close to a fresh Debian server's, but lets users write their whole entry: the docs' rules must hold
+// against that. Paths are relative, so that a copy of the directory is a second server.
+const slapdConfig = `dn: cn=config
+objectClass: olcGlobal
+olcLogLevel: 0
+olcTLSCertificateFile: ` + certName + `
+olcTLSCertificateKeyFile: ` + keyName + `
+
+dn: cn=module{0},cn=config
+objectClass: olcModuleList
+olcModulePath: /usr/lib/ldap
+olcModuleLoad: back_mdb
+%s
+dn: cn=schema,cn=config
+objectClass: olcSchemaConfig
+
+include: file:///etc/ldap/schema/core.ldif
+
+include: file:///etc/ldap/schema/cosine.ldif
+
+include: file:///etc/ldap/schema/nis.ldif
+
+include: file:///etc/ldap/schema/inetorgperson.ldif
+
+dn: olcDatabase={-1}frontend,cn=config
+objectClass: olcDatabaseConfig
+objectClass: olcFrontendConfig
+olcAccess: to dn.exact="" by * read
+olcAccess: to dn.exact="cn=Subschema" by * read
+
+dn: olcDatabase={0}config,cn=config
+objectClass: olcDatabaseConfig
+olcRootDN: ` + slapdConfigDN + `
+olcRootPW: ` + adminPassword + `
+
+dn: ` + slapdDatabaseDN + `
+objectClass: olcMdbConfig
+olcSuffix: ` + BaseDN + `
+olcRootDN: cn=admin,` + BaseDN + `
+olcRootPW: ` + adminPassword + `
+olcDbDirectory: db
+olcDbMaxSize: 4294967296
+olcDbIndex: objectClass,cn,uid,member eq
+olcAccess: to attrs=userPassword by self write by anonymous auth by * none
+olcAccess: to * by self write by * read
+%s
+dn: olcDatabase={2}monitor,cn=config
+objectClass: olcDatabaseConfig
+olcAccess: to * by dn.exact="cn=admin,` + BaseDN + `" read
+`
+
+const slapdPolicyOverlay = `
+dn: olcOverlay={0}ppolicy,` + slapdDatabaseDN + `
+objectClass: olcPPolicyConfig
+olcPPolicyDefault: ` + slapdPolicyDN + `
+olcPPolicyUseLockout: TRUE
+`
+
+func setUpSlapd(s *Server, opts Options) error {
+	if err := require(slapdPackages); err != nil {
+		return err
+	}
+	if err := s.listenOnLoopback(); err != nil {
+		return err
+	}
+	if err := makeSubdirs(s.dir, "config", "db"); err != nil {
+		return err
+	}
+	var module, overlay string
+	steps, seed := []string{"account"}, s.containers()
+	if opts.Schema {
+		steps = append(steps, "schema")
+	}
+	if opts.NativeLimit > 0 {
+		module, overlay = "olcModuleLoad: ppolicy\n", slapdPolicyOverlay
+		steps, seed = append(steps, "lockout"), append(seed, slapdPolicy(opts))
+	}
+	if err := s.slapadd(fmt.Sprintf(slapdConfig, module, overlay), "-n0"); err != nil {
+		return err
+	}
+	// The index of a server that is stopped too soon after the steps may miss the entries it had, so the steps run on
+	// a nearly empty one. That also spares indexing a large directory twice.
+	var ldif strings.Builder
+	writeLDIF(&ldif, seed...)
+	if err := s.slapadd(ldif.String(), "-n1"); err != nil {
+		return err
+	}
+	if err := s.serveSlapd("-F", "config"); err != nil {
+		return err
+	}
+	if err := s.runSteps(steps...); err != nil {
+		return err
+	}
+	if err := s.Stop(); err != nil {
+		return err
+	}
+	ldif.Reset()
+	for name := range userNames(opts.Users) {
+		writeLDIF(&ldif, s.person(name))
+	}
+	writeLDIF(&ldif, s.helpDesk("groupOfNames"))
+	if err := s.slapadd(ldif.String(), "-n1", "-w"); err != nil {
+		return err
+	}
+	return s.Restart()
+}
+
+func slapdPolicy(opts Options) *ldap.Entry {
+	return ldap.NewEntry(slapdPolicyDN, attrs{
+		"objectClass":        {"device", "pwdPolicy"},
+		"cn":                 {"policy"},
+		"pwdAttribute":       {"userPassword"},
+		"pwdLockout":         {"TRUE"},
+		"pwdMaxFailure":      {strconv.Itoa(opts.NativeLimit)},
+		"pwdLockoutDuration": {strconv.Itoa(int(opts.NativeDuration.Seconds()))},
+	})
+}
+
+func (s *Server) slapadd(ldif string, args ...string) error {
+	cmd := command(s.dir, "slapadd", append([]string{"-q", "-F", "config"}, args...)...)
+	cmd.Stdin = strings.NewReader(ldif)
+	return run(cmd)
+}
+
+func (s *Server) serveSlapd(configFlag, config string) error {
+	// Any -d keeps slapd in the foreground; "none" logs only what stops it.
+	return s.serve("slapd", "-d", "none", configFlag, config, "-h", s.URL+" "+s.TLSURL)
+}

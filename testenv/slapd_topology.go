@@ -1,0 +1,137 @@
+package testenv
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/go-ldap/ldap/v3"
+)
+
+// StartReplicas runs two OpenLDAP providers that replicate to each other, and share a CA. Their configs are not
+// replicated: call [Server.ExtendSchema] on both.
+func StartReplicas(dir string, opts Options) (a, b *Server, err error) {
+	first, err := Start(OpenLDAP, filepath.Join(dir, "a"), opts)
+	if err != nil {
+		return nil, nil, err
+	}
+	second, err := launch(OpenLDAP, filepath.Join(dir, "b"), func(s *Server) error {
+		if err := s.clone(first); err != nil {
+			return err
+		}
+		if err := errors.Join(first.replicate(1, s), s.replicate(2, first)); err != nil {
+			return err
+		}
+		return errors.Join(first.awaitReplication(s), s.awaitReplication(first))
+	})
+	if err != nil {
+		return nil, nil, errors.Join(err, first.Stop())
+	}
+	return first, second, nil
+}
+
+// clone starts s from a copy of another slapd's files.
+func (s *Server) clone(from *Server) error {
+	if err := from.Stop(); err != nil {
+		return err
+	}
+	if err := os.CopyFS(s.dir, os.DirFS(from.dir)); err != nil {
+		return err
+	}
+	if err := from.Restart(); err != nil {
+		return err
+	}
+	if err := s.pickPorts(); err != nil {
+		return err
+	}
+	s.CAFile = from.CAFile
+	return s.serveSlapd("-F", "config")
+}
+
+const slapdReplication = `ldapmodify $CONFIG <<EOF
+dn: cn=config
+changetype: modify
+add: olcServerID
+olcServerID: %d
+
+dn: cn=module{0},cn=config
+changetype: modify
+add: olcModuleLoad
+olcModuleLoad: syncprov
+
+dn: olcOverlay=syncprov,$DB
+changetype: add
+objectClass: olcSyncProvConfig
+
+dn: $DB
+changetype: modify
+add: olcSyncrepl
+olcSyncrepl: rid=1 provider=%s searchbase="$BASE" type=refreshAndPersist retry="1 +"
+  bindmethod=simple binddn="$ADMIN" credentials=` + adminPassword + `
+-
+add: olcMultiProvider
+olcMultiProvider: TRUE
+EOF`
+
+func (s *Server) replicate(id int, peer *Server) error {
+	return s.shell(fmt.Sprintf(slapdReplication, id, peer.URL))
+}
+
+// awaitReplication returns once a write to s has reached peer.
+func (s *Server) awaitReplication(peer *Server) (err error) {
+	if err := s.replace(s.PeopleDN, attrs{"description": {s.URL}}); err != nil {
+		return err
+	}
+	conn, err := peer.Admin()
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, conn.Close()) }()
+	for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(20 * time.Millisecond) {
+		arrived, err := conn.Compare(s.PeopleDN, "description", s.URL)
+		if arrived || (err != nil && !ldap.IsErrorWithCode(err, ldap.LDAPResultNoSuchAttribute)) {
+			return err
+		}
+	}
+	return fmt.Errorf("%s doesn't replicate from %s: %s", peer.URL, s.URL, tail(peer.path("server.log")))
+}
+
+// slapdProxyConfig has no logging, no limits of its own, and threads to spare: back-ldap holds one for as long as it
+// waits for the upstream.
+const slapdProxyConfig = `include /etc/ldap/schema/core.schema
+include /etc/ldap/schema/cosine.schema
+include /etc/ldap/schema/nis.schema
+include /etc/ldap/schema/inetorgperson.schema
+modulepath /usr/lib/ldap
+moduleload back_ldap
+loglevel 0
+threads 32
+sizelimit unlimited
+TLSCertificateFile ` + certName + `
+TLSCertificateKeyFile ` + keyName + `
+
+database ldap
+suffix ` + BaseDN + `
+uri %s
+conn-pool-max 64
+chase-referrals no
+network-timeout 5
+`
+
+// StartLDAPProxy runs OpenLDAP's own proxy, back-ldap, in front of an OpenLDAP server.
+func StartLDAPProxy(dir string, upstream *Server) (*Server, error) {
+	return launch(OpenLDAP, dir, func(s *Server) error {
+		if err := require(slapdPackages); err != nil {
+			return err
+		}
+		if err := s.listenOnLoopback(); err != nil {
+			return err
+		}
+		if err := writeFiles(s.dir, map[string]string{"slapd.conf": fmt.Sprintf(slapdProxyConfig, upstream.URL)}); err != nil {
+			return err
+		}
+		return s.serveSlapd("-f", "slapd.conf")
+	})
+}
