@@ -8,8 +8,6 @@ import (
 	"github.com/go-ldap/ldap/v3"
 )
 
-const state = "factorlockState"
-
 func must(t *testing.T, err error) {
 	t.Helper()
 	if errors.Is(err, ErrNotInstalled) && os.Getenv("CI") == "" {

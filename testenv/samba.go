@@ -109,11 +109,15 @@ func (s *Server) useDomainNames() {
 	s.AdminDN, s.ServiceDN, s.HelpDeskDN = s.UserDN("Administrator"), s.UserDN("factorlock"), s.UserDN("helpdesk")
 }
 
-func (s *Server) domainUser(name string) *ldap.Entry {
-	var password []byte
-	for _, unit := range utf16.Encode([]rune(`"` + UserPassword + `"`)) {
-		password = binary.LittleEndian.AppendUint16(password, unit)
+func unicodePwd(password string) string {
+	var encoded []byte
+	for _, unit := range utf16.Encode([]rune(`"` + password + `"`)) {
+		encoded = binary.LittleEndian.AppendUint16(encoded, unit)
 	}
+	return string(encoded)
+}
+
+func (s *Server) domainUser(name string) *ldap.Entry {
 	account := strings.Map(func(r rune) rune {
 		if strings.ContainsRune(`"/\[]:;|=,+*?<>`, r) { // not allowed in sAMAccountName
 			return '_'
@@ -126,7 +130,7 @@ func (s *Server) domainUser(name string) *ldap.Entry {
 		"userPrincipalName":  {name + "@example.test"},
 		"mail":               {name + "@example.test"},
 		"userAccountControl": {"512"},
-		"unicodePwd":         {string(password)},
+		"unicodePwd":         {unicodePwd(UserPassword)},
 	})
 }
 

@@ -19,6 +19,7 @@ func TestRealServers(t *testing.T) {
 			t.Run("record", func(t *testing.T) { checkRecord(t, s) })
 			t.Run("least privilege", func(t *testing.T) { checkLeastPrivilege(t, s) })
 			t.Run("native lock", func(t *testing.T) { checkNativeLock(t, s) })
+			t.Run("own password", func(t *testing.T) { checkOwnPassword(t, s) })
 			t.Run("TLS", func(t *testing.T) { checkTLS(t, s) })
 			t.Run("users", func(t *testing.T) { checkUsers(t, s) })
 		})
@@ -30,7 +31,7 @@ func TestExtendSchema(t *testing.T) {
 		t.Run(string(kind), func(t *testing.T) {
 			t.Parallel()
 			s := start(t, kind, Options{})
-			err := s.replace(s.UserDN("alice"), attrs{state: {"early"}})
+			err := s.replace(s.UserDN("alice"), attrs{stateAttribute: {"early"}})
 			if err == nil {
 				t.Fatal("the stock schema took a record")
 			}
@@ -44,36 +45,36 @@ func TestExtendSchema(t *testing.T) {
 func checkRecord(t *testing.T, s *Server) {
 	dn := s.UserDN("alice")
 	service, alice := bind(t, s, s.ServiceDN, s.ServicePassword), bind(t, s, dn, UserPassword)
-	first := []ldap.Change{add(state, "one")}
-	modify(t, service, dn, ldap.LDAPResultNoSuchAttribute, del(state, "probe"))
+	first := []ldap.Change{add(stateAttribute, "one")}
+	modify(t, service, dn, ldap.LDAPResultNoSuchAttribute, del(stateAttribute, "probe"))
 	if s.Kind != Samba {
 		modify(t, service, dn, ldap.LDAPResultObjectClassViolation, first...)
 		first = append(first, add("objectClass", "factorlockAccount"))
 	}
 	modify(t, service, dn, 0, first...)
 	big := strings.Repeat("x", 8192)
-	modify(t, service, dn, 0, del(state, "one"), add(state, big))
-	modify(t, service, dn, ldap.LDAPResultNoSuchAttribute, del(state, "one"), add(state, "lost"))
-	second, ok := map[Kind]uint16{OpenLDAP: ldap.LDAPResultConstraintViolation, DS389: ldap.LDAPResultObjectClassViolation}[s.Kind]
+	modify(t, service, dn, 0, del(stateAttribute, "one"), add(stateAttribute, big))
+	modify(t, service, dn, ldap.LDAPResultNoSuchAttribute, del(stateAttribute, "one"), add(stateAttribute, "lost"))
+	second, ok := map[Kind]uint16{Samba: ldap.LDAPResultAttributeOrValueExists, DS389: ldap.LDAPResultObjectClassViolation}[s.Kind]
 	if !ok {
-		second = ldap.LDAPResultAttributeOrValueExists
+		second = ldap.LDAPResultConstraintViolation
 	}
-	modify(t, service, dn, second, add(state, "second"))
+	modify(t, service, dn, second, add(stateAttribute, "second"))
 
 	modify(t, alice, dn, 0, set("description", "mine"))
-	for _, c := range []ldap.Change{del(state), del(state, big), set(state), set(state, "clean")} {
+	for _, c := range []ldap.Change{del(stateAttribute), del(stateAttribute, big), set(stateAttribute), set(stateAttribute, "clean")} {
 		modify(t, alice, dn, ldap.LDAPResultInsufficientAccessRights, c)
 	}
-	if s.Kind != Samba {
+	if s.Kind == OpenLDAP || s.Kind == DS389 {
 		modify(t, alice, dn, ldap.LDAPResultObjectClassViolation, del("objectClass", "factorlockAccount"))
 	}
-	if read(t, alice, dn, state) != "" || len(find(t, alice, BaseDN, "("+state+"=*)")) != 0 {
+	if read(t, alice, dn, stateAttribute) != "" || len(find(t, alice, BaseDN, "("+stateAttribute+"=*)")) != 0 {
 		t.Error("alice can see her record")
 	}
-	if got := find(t, service, BaseDN, "("+state+"=*)", state); len(got) != 1 || got[0].GetAttributeValue(state) != big {
+	if got := find(t, service, BaseDN, "("+stateAttribute+"=*)", stateAttribute); len(got) != 1 || got[0].GetAttributeValue(stateAttribute) != big {
 		t.Errorf("the service account found %d records, want alice's, unchanged", len(got))
 	}
-	modify(t, service, dn, 0, del(state, big))
+	modify(t, service, dn, 0, del(stateAttribute, big))
 }
 
 func checkLeastPrivilege(t *testing.T, s *Server) {
@@ -84,7 +85,7 @@ func checkLeastPrivilege(t *testing.T, s *Server) {
 	switch s.Kind {
 	case Samba:
 		password, id = "unicodePwd", "objectGUID"
-		newPassword = s.domainUser("any").GetAttributeValue(password)
+		newPassword = unicodePwd(newPassword)
 	case DS389:
 		id = "nsUniqueId"
 	}
@@ -136,6 +137,16 @@ func checkNativeLock(t *testing.T, s *Server) {
 	}
 	modify(t, service, dn, 0, native.unlock...)
 	bind(t, s, dn, UserPassword)
+}
+
+func checkOwnPassword(t *testing.T, s *Server) {
+	const newPassword = "Other-pass-2"
+	dn, changes := s.UserDN("bob"), []ldap.Change{set("userPassword", newPassword)}
+	if s.Kind == Samba {
+		changes = []ldap.Change{del("unicodePwd", unicodePwd(UserPassword)), add("unicodePwd", unicodePwd(newPassword))}
+	}
+	modify(t, bind(t, s, dn, UserPassword), dn, 0, changes...)
+	bind(t, s, dn, newPassword)
 }
 
 func checkTLS(t *testing.T, s *Server) {
