@@ -11,10 +11,10 @@ type slot struct {
 	writer chan struct{}
 	doubts []*draft
 
-	mu      sync.Mutex
-	queue   []*change
-	owed    []*change
-	lines   map[Method]*line
+	mu    sync.Mutex
+	queue []*change
+	owed  []*change
+	lines map[Method]*line
 	// written, if anyone asked for it, is closed by the next write.
 	written chan struct{}
 }

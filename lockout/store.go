@@ -29,6 +29,8 @@ type Store interface {
 type Snapshot struct {
 	// Record is nil when the user has none.
 	Record []byte
-	// Unprepared is the store's own reminder that the first write needs an extra step.
+	// Location and Unprepared are the store's notes to itself: where it found the user, and that
+	// the first write needs an extra step.
+	Location   string
 	Unprepared bool
 }

@@ -1,0 +1,175 @@
+// Package directory is factorlock's LDAP client: pools and failover, finding a user,
+// checking a password, and the server's own lockout.
+//
+// [Connect] returns a [Client], and [Client.Users] the [lockout.Directory] on top of it.
+// Every request has a deadline. Reads are retried once; writes and password checks never are.
+package directory
+
+import (
+	"cmp"
+	"context"
+	"crypto/x509"
+	"errors"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/go-ldap/ldap/v3"
+	"golang.org/x/sync/singleflight"
+)
+
+// ErrUnreachable means that the directory did not answer, so that trying again later may help.
+var ErrUnreachable = errors.New("the directory does not answer")
+
+// Config says how to reach the directory.
+type Config struct {
+	// URLs are the servers, in order of preference.
+	URLs         []string
+	BindDN       string
+	BindPassword string
+	BaseDN       string
+	// UserFilter holds {user} where the name goes. Empty means the vendor's default.
+	UserFilter string
+	// StartTLS applies to ldap:// URLs.
+	StartTLS bool
+	// RootCAs verifies the servers; nil means the system's.
+	RootCAs *x509.CertPool
+	// Timeout bounds one request; 0 means five seconds.
+	Timeout time.Duration
+	// FailbackDelay is how long a preferred server must be up before it is used again.
+	FailbackDelay time.Duration
+	// Logger hears of servers going down and coming back; nil is silent.
+	Logger *slog.Logger
+	// Observe, if set, gets the duration of each "search", "bind" and "modify".
+	Observe func(operation string, took time.Duration)
+}
+
+// Client talks to one server at a time. It is safe for concurrent use.
+type Client struct {
+	config   Config
+	info     Info
+	servers  []*server
+	active   atomic.Pointer[server]
+	election sync.Mutex
+	probes   singleflight.Group
+	policies policyCache
+
+	stop     context.CancelFunc
+	monitors sync.WaitGroup
+}
+
+// Connect finds a server that answers, and checks the service account and the base DN on it.
+func Connect(ctx context.Context, config Config) (*Client, error) {
+	if len(config.URLs) == 0 || config.BindDN == "" || config.BindPassword == "" {
+		return nil, errors.New("a directory needs a URL, a bind DN and a password")
+	}
+	config.Timeout = cmp.Or(config.Timeout, 5*time.Second)
+	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
+	if config.Observe == nil {
+		config.Observe = func(string, time.Duration) {}
+	}
+	c := &Client{config: config}
+	for _, url := range config.URLs {
+		s, err := newServer(url, &c.config)
+		if err != nil {
+			return nil, err
+		}
+		c.servers = append(c.servers, s)
+	}
+	c.active.Store(c.servers[0])
+	monitoring, stop := context.WithCancel(context.WithoutCancel(ctx))
+	c.stop = stop
+	if err := c.discover(ctx); err != nil {
+		c.Close()
+		return nil, err
+	}
+	for _, s := range c.servers {
+		c.monitors.Go(func() { c.monitor(monitoring, s) })
+	}
+	return c, nil
+}
+
+// Close closes every connection.
+func (c *Client) Close() {
+	c.stop()
+	for _, s := range c.servers {
+		s.close()
+	}
+	c.monitors.Wait()
+}
+
+// Search runs a search as the service account. References are not followed. If the server answers
+// with an error, that is an [*ldap.Error], and comes with the entries that it sent before.
+func (c *Client) Search(ctx context.Context, request *ldap.SearchRequest) (entries []*ldap.Entry, err error) {
+	err = c.read(ctx, func(conn *conn) error {
+		defer c.timed("search", time.Now())
+		result, err := conn.Search(request)
+		if entries = nil; result != nil {
+			entries = result.Entries
+		}
+		return err
+	})
+	return entries, err
+}
+
+// Read returns one entry, or nil if it doesn't exist or can't be seen.
+func (c *Client) Read(ctx context.Context, dn string, attributes ...string) (*ldap.Entry, error) {
+	entries, err := c.Search(ctx, &ldap.SearchRequest{BaseDN: dn, Filter: anyEntry, Attributes: attributes})
+	if len(entries) == 0 || err != nil {
+		return nil, ignoreMissing(err)
+	}
+	return entries[0], nil
+}
+
+// Modify runs a Modify as the service account, once. After [ErrUnreachable] it may have been applied.
+func (c *Client) Modify(ctx context.Context, request *ldap.ModifyRequest) error {
+	return c.once(ctx, serviceConns, func(conn *conn) error {
+		defer c.timed("modify", time.Now())
+		return conn.Modify(request)
+	})
+}
+
+func (c *Client) timed(operation string, start time.Time) {
+	c.config.Observe(operation, time.Since(start))
+}
+
+// read runs a request that is safe to repeat.
+func (c *Client) read(ctx context.Context, request func(*conn) error) error {
+	err := c.once(ctx, serviceConns, request)
+	if errors.Is(err, ErrUnreachable) && c.active.Load().health().Err == nil {
+		err = c.once(ctx, serviceConns, request)
+	}
+	return err
+}
+
+// once sends a request at most once. Until it has a connection nothing was sent, so it may try another server.
+func (c *Client) once(ctx context.Context, kind poolKind, request func(*conn) error) error {
+	var conn *conn
+	s, err := c.onActive(ctx, func(s *server) (err error) {
+		conn, err = s.pools[kind].get(ctx)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	err = conn.run(request)
+	broken := conn.broken
+	s.pools[kind].put(conn)
+	if broken {
+		c.suspect(s)
+		return s.unreachable(err)
+	}
+	return err
+}
+
+const anyEntry = "(objectClass=*)"
+
+// ignoreMissing drops the answers that mean "there is no such entry here".
+func ignoreMissing(err error) error {
+	if ldap.IsErrorAnyOf(err, ldap.LDAPResultNoSuchObject, ldap.LDAPResultInvalidDNSyntax, ldap.LDAPResultReferral,
+		ldap.LDAPResultNamingViolation, ldap.LDAPResultInvalidAttributeSyntax) {
+		return nil
+	}
+	return err
+}

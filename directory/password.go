@@ -1,0 +1,154 @@
+package directory
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/go-ldap/ldap/v3"
+
+	"github.com/factorlock/factorlock/lockout"
+)
+
+// The reasons of a verdict.
+const (
+	reasonWrongPassword  = "wrong_password"
+	reasonExpired        = "password_expired"
+	reasonMustChange     = "password_must_change"
+	reasonDisabled       = "account_disabled"
+	reasonAccountExpired = "account_expired"
+	reasonHours          = "logon_hours"
+	reasonWorkstation    = "workstation_not_allowed"
+	reasonPolicy         = "password_policy"
+	reasonNotTried       = "not_tried"
+)
+
+// Active Directory gives these sub-codes only after it has found the password right.
+var rightButRefused = map[string]string{
+	"530": reasonHours, "531": reasonWorkstation, "532": reasonExpired,
+	"533": reasonDisabled, "701": reasonAccountExpired, "773": reasonMustChange,
+}
+
+var adSubCode = regexp.MustCompile(`\bdata ([0-9a-fA-F]+)\b`)
+
+// Answer is what a server said to a request that tried a password.
+type Answer struct {
+	Code       int
+	Diagnostic string
+	// Locked, Expired and MustChange are what the response's password policy controls say.
+	Locked, Expired, MustChange bool
+}
+
+var errNativeLock = fmt.Errorf("%w by the directory's own lockout", lockout.ErrLocked)
+
+// CheckPassword implements [lockout.Directory].
+func (u *Users) CheckPassword(ctx context.Context, user lockout.User, password string) (lockout.Verdict, error) {
+	if password == "" || user.DN == "" {
+		return lockout.Verdict{}, fmt.Errorf("%w: a bind without a name or a password would be anonymous", lockout.ErrInvalid)
+	}
+	request := &ldap.SimpleBindRequest{Username: user.DN, Password: password}
+	if u.info.Vendor == OpenLDAP || u.info.Vendor == DS389 {
+		request.Controls = []ldap.Control{ldap.NewControlBeheraPasswordPolicy()}
+	}
+	var answer Answer
+	err := u.client.once(ctx, passwordConns, func(conn *conn) error {
+		defer u.client.timed("bind", time.Now())
+		result, err := conn.SimpleBind(request)
+		if result != nil {
+			answer.readControls(result.Controls)
+		}
+		if refusal, ok := errors.AsType[*ldap.Error](err); ok && isAnswer(err) {
+			answer.Code, answer.Diagnostic = int(refusal.ResultCode), refusal.Err.Error()
+			return nil
+		}
+		return err
+	})
+	if err != nil {
+		return lockout.Verdict{}, err
+	}
+	verdict, err := answer.OfBind(u.info.Vendor)
+	if verdict.Result == lockout.Success && verdict.Reason != "" {
+		// The server lets this connection do nothing but change the password; a caller can't know that.
+		verdict.Result = lockout.Exempt
+	}
+	return verdict, err
+}
+
+func (a *Answer) readControls(controls []ldap.Control) {
+	for _, control := range controls {
+		switch control := control.(type) {
+		case *ldap.ControlBeheraPasswordPolicy:
+			a.Expired = control.Error == ldap.BeheraPasswordExpired
+			a.Locked = control.Error == ldap.BeheraAccountLocked
+			a.MustChange = a.MustChange || control.Error == ldap.BeheraChangeAfterReset
+		case *ldap.ControlVChuPasswordMustChange:
+			a.MustChange = true
+		}
+	}
+}
+
+// OfBind reads the answer to a simple bind, as [lockout.Directory.CheckPassword] reports it.
+func (a Answer) OfBind(vendor Vendor) (lockout.Verdict, error) {
+	exempt := func(reason string) (lockout.Verdict, error) {
+		return lockout.Verdict{Result: lockout.Exempt, Reason: reason}, nil
+	}
+	var subCode string
+	if vendor == ActiveDirectory && a.Code == ldap.LDAPResultInvalidCredentials {
+		if match := adSubCode.FindStringSubmatch(a.Diagnostic); match != nil {
+			subCode = match[1]
+		}
+	}
+	says := func(text string) bool {
+		return vendor == DS389 && strings.Contains(strings.ToLower(a.Diagnostic), text)
+	}
+	switch {
+	case a.Code == ldap.LDAPResultSuccess && a.MustChange:
+		return lockout.Verdict{Result: lockout.Success, Reason: reasonMustChange}, nil
+	case a.Code == ldap.LDAPResultSuccess:
+		return lockout.Verdict{Result: lockout.Success}, nil
+	case a.Code == ldap.LDAPResultUnwillingToPerform && says("inactivated"):
+		return exempt(reasonDisabled)
+	case a.Locked, subCode == "775", vendor == DS389 && a.Code == ldap.LDAPResultConstraintViolation:
+		return lockout.Verdict{}, errNativeLock
+	case rightButRefused[subCode] != "":
+		return exempt(rightButRefused[subCode])
+	case a.Code == ldap.LDAPResultInvalidCredentials && (a.Expired || says("password expired")):
+		return exempt(reasonExpired)
+	case a.Code == ldap.LDAPResultInvalidCredentials, a.Code == ldap.LDAPResultInappropriateAuthentication:
+		return lockout.Verdict{Result: lockout.Failure, Reason: reasonWrongPassword}, nil
+	}
+	return lockout.Verdict{}, a.unexpected()
+}
+
+// OfChange reads the answer to a password change that gave the old password. Servers have many ways
+// to say that it was wrong, so whatever is not known to mean something else is a failure.
+func (a Answer) OfChange(vendor Vendor) (lockout.Verdict, error) {
+	ad := func(code string) bool { return vendor == ActiveDirectory && strings.HasPrefix(a.Diagnostic, code) }
+	failure := lockout.Verdict{Result: lockout.Failure, Reason: reasonWrongPassword}
+	switch a.Code {
+	case ldap.LDAPResultSuccess:
+		return lockout.Verdict{Result: lockout.Success}, nil
+	case ldap.LDAPResultConstraintViolation:
+		if ad("00000775") {
+			return lockout.Verdict{}, errNativeLock
+		}
+		if vendor == ActiveDirectory && !ad("0000052D") {
+			return failure, nil
+		}
+		return lockout.Verdict{Result: lockout.Exempt, Reason: reasonPolicy}, nil
+	case ldap.LDAPResultProtocolError, ldap.LDAPResultStrongAuthRequired, ldap.LDAPResultConfidentialityRequired,
+		ldap.LDAPResultInsufficientAccessRights, ldap.LDAPResultUnavailableCriticalExtension, ldap.LDAPResultUndefinedAttributeType,
+		ldap.LDAPResultReferral, ldap.LDAPResultOperationsError:
+		return lockout.Verdict{Result: lockout.Exempt, Reason: reasonNotTried}, nil
+	case ldap.LDAPResultBusy, ldap.LDAPResultUnavailable, ldap.LDAPResultOther:
+		return lockout.Verdict{}, a.unexpected()
+	}
+	return failure, nil
+}
+
+func (a Answer) unexpected() error {
+	return fmt.Errorf("the directory did not check the password: result %d (%s) %q", a.Code, ldap.LDAPResultCodeMap[uint16(a.Code)], a.Diagnostic)
+}

@@ -1,0 +1,97 @@
+package directory
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/go-ldap/ldap/v3"
+
+	"github.com/factorlock/factorlock/lockout"
+)
+
+const (
+	pageSize = 500
+	// maxSplitDepth is the length of the first group of an ID.
+	maxSplitDepth = 8
+)
+
+// Scan visits every entry that matches the filter once, with the given attributes, or returns an error.
+// It gets past a size limit by paging and, where the limit covers all pages, by splitting the range of IDs.
+func (c *Client) Scan(ctx context.Context, filter string, attributes []string, visit func(lockout.User, *ldap.Entry) error) error {
+	vendor := c.info.Vendor
+	attributes = append([]string{vendor.idAttribute(), vendor.nameAttribute()}, attributes...)
+	seen := map[string]struct{}{}
+	visitOnce := func(entry *ldap.Entry) error {
+		user, err := c.info.userOf(entry)
+		if _, again := seen[user.ID]; again || err != nil {
+			return err
+		}
+		seen[user.ID] = struct{}{}
+		return visit(user, entry)
+	}
+	var scanPart func(prefix string) error
+	scanPart = func(prefix string) error {
+		err := c.pages(ctx, vendor.withIDPrefix(filter, prefix), attributes, visitOnce)
+		if !ldap.IsErrorWithCode(err, ldap.LDAPResultSizeLimitExceeded) || len(prefix) == maxSplitDepth || vendor != OpenLDAP && vendor != DS389 {
+			return err
+		}
+		for _, digit := range "0123456789abcdef" {
+			if err := scanPart(prefix + string(digit)); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	err := scanPart("")
+	if ldap.IsErrorAnyOf(err, ldap.LDAPResultSizeLimitExceeded, ldap.LDAPResultAdminLimitExceeded, ldap.LDAPResultTimeLimitExceeded) {
+		return fmt.Errorf("the server cut the search for %s short (%w); index that attribute, and lift the search limits of %s", filter, err, c.config.BindDN)
+	}
+	return err
+}
+
+func (v Vendor) withIDPrefix(filter, prefix string) string {
+	if prefix == "" {
+		return filter
+	}
+	if v == DS389 {
+		return and(filter, "(nsUniqueId="+prefix+"*)")
+	}
+	bound := func(digit string) string { return dashed(prefix + strings.Repeat(digit, 32-len(prefix))) }
+	return and(filter, "(entryUUID>="+bound("0")+")(entryUUID<="+bound("f")+")")
+}
+
+func (c *Client) pages(ctx context.Context, filter string, attributes []string, visit func(*ldap.Entry) error) error {
+	return c.read(ctx, func(conn *conn) error {
+		paging := ldap.NewControlPaging(pageSize)
+		request := &ldap.SearchRequest{
+			BaseDN: c.info.Suffix, Scope: ldap.ScopeWholeSubtree, Filter: filter, Attributes: attributes, Controls: []ldap.Control{paging},
+		}
+		for {
+			// A page may take the server a walk through many entries, and a scan keeps no sign-in waiting.
+			conn.allow(max(conn.timeout, 30*time.Second))
+			stop := context.AfterFunc(ctx, func() { conn.allow(0) })
+			result, err := conn.Search(request)
+			if !stop() {
+				conn.retired = true
+				return callerError{ctx.Err()}
+			}
+			if err != nil {
+				return err
+			}
+			for _, entry := range result.Entries {
+				if err := visit(entry); err != nil {
+					// The server still holds the rest of the search for this connection.
+					conn.retired = true
+					return callerError{err}
+				}
+			}
+			next, _ := ldap.FindControl(result.Controls, ldap.ControlTypePaging).(*ldap.ControlPaging)
+			if next == nil || len(next.Cookie) == 0 {
+				return nil
+			}
+			paging.SetCookie(next.Cookie)
+		}
+	})
+}

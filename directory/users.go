@@ -1,0 +1,190 @@
+package directory
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/go-ldap/ldap/v3"
+
+	"github.com/factorlock/factorlock/lockout"
+)
+
+// Records lets a store that lives in the users' entries ride along on every look-up.
+type Records struct {
+	Attributes []string
+	Controls   []ldap.Control
+	// Guard, if set, is a filter that matches any entry on which the record can be read. Servers show an
+	// attribute that the reader has no right to as absent, which would look like no failures.
+	Guard string
+	// Snapshot takes the record from an entry; guarded is false if the entry failed the guard.
+	Snapshot func(ctx context.Context, entry *ldap.Entry, guarded bool) (lockout.Snapshot, error)
+}
+
+// Users is the [lockout.Directory] of a [Client].
+type Users struct {
+	client     *Client
+	info       *Info
+	records    Records
+	attributes []string
+}
+
+// Users returns the directory's users. records is nil unless the store is the directory.
+func (c *Client) Users(records *Records) *Users {
+	u := &Users{client: c, info: &c.info}
+	if records != nil {
+		u.records = *records
+	}
+	vendor := c.info.Vendor
+	u.attributes = slices.Concat([]string{vendor.idAttribute(), vendor.nameAttribute(), "objectClass"}, vendor.nativeAttributes(), u.records.Attributes)
+	return u
+}
+
+var (
+	errNoMatch   = fmt.Errorf("%w: no entry matches the name", lockout.ErrUnknownUser)
+	errAmbiguous = fmt.Errorf("%w: the name matches more than one entry", lockout.ErrUnknownUser)
+	errGone      = fmt.Errorf("%w: the entry is no longer in the directory", lockout.ErrUnknownUser)
+)
+
+// match is an entry that a query found.
+type match struct {
+	entry   *ldap.Entry
+	user    lockout.User
+	guarded bool
+}
+
+// Find implements [lockout.Directory].
+func (u *Users) Find(ctx context.Context, name string, scope lockout.Scope) (lockout.Entry, error) {
+	for _, q := range u.info.queries(name, scope) {
+		m, err := u.run(ctx, q)
+		if err == nil {
+			return u.entryOf(ctx, m)
+		}
+		if !errors.Is(err, errNoMatch) {
+			return lockout.Entry{}, err
+		}
+	}
+	return lockout.Entry{}, errNoMatch
+}
+
+// Refresh implements [lockout.Directory].
+func (u *Users) Refresh(ctx context.Context, user lockout.User) (lockout.Entry, error) {
+	m, err := u.locate(ctx, user)
+	if err != nil {
+		return lockout.Entry{}, err
+	}
+	return u.entryOf(ctx, m)
+}
+
+// Snapshot reads a user's record through the [Records] that u was made with.
+func (u *Users) Snapshot(ctx context.Context, user lockout.User) (lockout.Snapshot, error) {
+	if u.records.Snapshot == nil {
+		return lockout.Snapshot{}, errors.New("the store is not in the directory")
+	}
+	m, err := u.locate(ctx, user)
+	if err != nil {
+		return lockout.Snapshot{}, err
+	}
+	return u.records.Snapshot(ctx, m.entry, m.guarded)
+}
+
+// locate looks at the last known DN first: that needs no index.
+func (u *Users) locate(ctx context.Context, user lockout.User) (match, error) {
+	queries := []query{{user.DN, ldap.ScopeBaseObject, anyEntry, u.info.Suffix}}
+	if filter := u.info.Vendor.idFilter(user.ID); filter != "" {
+		queries = append(queries, query{u.info.Suffix, ldap.ScopeWholeSubtree, filter, u.info.Suffix})
+	}
+	for _, q := range queries {
+		m, err := u.run(ctx, q)
+		if err == nil && m.user.ID == user.ID || err != nil && !errors.Is(err, errNoMatch) {
+			return m, err
+		}
+	}
+	return match{}, errGone
+}
+
+func (u *Users) run(ctx context.Context, q query) (match, error) {
+	request := &ldap.SearchRequest{BaseDN: q.base, Scope: q.scope, SizeLimit: 2, Filter: q.filter, Attributes: u.attributes, Controls: u.records.Controls}
+	// In a subtree search the guard could hide the second of two entries with one name.
+	guarded := u.records.Guard != "" && q.scope == ldap.ScopeBaseObject
+	if guarded {
+		request.Filter = and(q.filter, u.records.Guard)
+	}
+	entries, err := u.client.Search(ctx, request)
+	if guarded && err == nil && len(entries) == 0 {
+		guarded, request.Filter = false, q.filter
+		entries, err = u.client.Search(ctx, request)
+	}
+	if len(entries) > 1 || ldap.IsErrorWithCode(err, ldap.LDAPResultSizeLimitExceeded) {
+		return match{}, errAmbiguous
+	}
+	if err := ignoreMissing(err); err != nil {
+		return match{}, fmt.Errorf("looking up a user: %w", err)
+	}
+	if len(entries) == 0 || !isUnder(entries[0].DN, q.within) || isContainer(entries[0]) {
+		return match{}, errNoMatch
+	}
+	user, err := u.info.userOf(entries[0])
+	return match{entry: entries[0], user: user, guarded: guarded}, err
+}
+
+func (u *Users) entryOf(ctx context.Context, m match) (lockout.Entry, error) {
+	native, err := u.client.nativeState(ctx, m.entry)
+	entry := lockout.Entry{User: m.user, Native: native}
+	if u.records.Snapshot != nil {
+		// Without a snapshot the engine asks the store, which finds out more and reports the cause.
+		if snapshot, err := u.records.Snapshot(ctx, m.entry, m.guarded); err == nil {
+			entry.Stored = &snapshot
+		}
+	}
+	return entry, err
+}
+
+// Sample returns a few ordinary users, to try access rights on.
+func (u *Users) Sample(ctx context.Context) ([]lockout.User, error) {
+	filter := u.info.anyUserFilter()
+	if u.info.Vendor == ActiveDirectory {
+		// Protected accounts don't inherit delegated rights.
+		filter = and(filter, "(!(adminCount=1))")
+	}
+	entries, err := u.client.Search(ctx, &ldap.SearchRequest{
+		BaseDN: u.info.BaseDN, Scope: ldap.ScopeWholeSubtree, SizeLimit: 8, Filter: filter,
+		Attributes: []string{u.info.Vendor.idAttribute(), u.info.Vendor.nameAttribute(), "objectClass"},
+	})
+	if err := ignoreMissing(err); err != nil && len(entries) == 0 {
+		return nil, fmt.Errorf("searching %s for users: %w", u.info.BaseDN, err)
+	}
+	var users, own []lockout.User
+	for _, entry := range slices.DeleteFunc(entries, isContainer) {
+		user, err := u.info.userOf(entry)
+		switch {
+		case err != nil:
+			return nil, err
+		case isUnder(user.DN, u.info.BindDN):
+			own = append(own, user)
+		default:
+			users = append(users, user)
+		}
+	}
+	// Rights on its own entry say little about the service account's rights on others.
+	if len(users) == 0 {
+		return own, nil
+	}
+	return users[:min(len(users), 8)], nil
+}
+
+// IsMember reports whether the user is in a group: directly, or on Active Directory through
+// nested groups too, and there only while the account is enabled.
+func (c *Client) IsMember(ctx context.Context, user lockout.User, groupDN string) (bool, error) {
+	request := &ldap.SearchRequest{
+		BaseDN: groupDN, Attributes: []string{"1.1"},
+		Filter: "(|" + equals("member", user.DN) + equals("uniqueMember", user.DN) + ")",
+	}
+	if c.info.Vendor == ActiveDirectory {
+		request.BaseDN = user.DN
+		request.Filter = and(equals("memberOf:1.2.840.113556.1.4.1941:", groupDN), "(!(userAccountControl:1.2.840.113556.1.4.803:=2))")
+	}
+	entries, err := c.Search(ctx, request)
+	return err == nil && len(entries) > 0, ignoreMissing(err)
+}
