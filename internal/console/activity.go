@@ -1,0 +1,79 @@
+package console
+
+import (
+	"maps"
+	"sync"
+	"time"
+
+	"github.com/factorlock/factorlock/lockout"
+)
+
+// The chart shows the last hour.
+const (
+	slotLength = 2 * time.Minute
+	slotCount  = 30
+)
+
+// Activity counts this daemon's failures and lockouts of the last hour, by method.
+// It keeps no names, and its size depends only on the number of configured methods.
+type Activity struct {
+	mu    sync.Mutex
+	slots [slotCount]slot
+}
+
+type slot struct {
+	start   time.Time
+	tallies map[lockout.Method]tally
+}
+
+type tally struct{ Failures, Lockouts int }
+
+func (t tally) plus(other tally) tally {
+	return tally{t.Failures + other.Failures, t.Lockouts + other.Lockouts}
+}
+
+// NewActivity returns an activity with nothing in it.
+func NewActivity() *Activity { return &Activity{} }
+
+// Observe takes the engine's events. Successes and refusals, which are most of them, take no lock.
+func (a *Activity) Observe(event lockout.Event) {
+	switch {
+	case event.Kind == lockout.EventAttempt && event.Result == lockout.Failure:
+		a.add(event.Time, event.Method, tally{Failures: 1})
+	case event.Kind == lockout.EventLock && event.Lock != nil && event.Lock.Reason == lockout.LockedByFailures:
+		a.add(event.Time, event.Lock.Method, tally{Lockouts: 1})
+	}
+}
+
+func (a *Activity) add(at time.Time, method lockout.Method, more tally) {
+	start := at.Truncate(slotLength)
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	s := &a.slots[slotIndex(start)]
+	if start.Before(s.start) {
+		return
+	}
+	if start.After(s.start) || s.tallies == nil {
+		*s = slot{start: start, tallies: map[lockout.Method]tally{}}
+	}
+	s.tallies[method] = s.tallies[method].plus(more)
+}
+
+// lastHour returns a copy of the slots up to now, oldest first.
+func (a *Activity) lastHour(now time.Time) [slotCount]slot {
+	var hour [slotCount]slot
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	for i := range hour {
+		start := now.Truncate(slotLength).Add(time.Duration(i+1-slotCount) * slotLength)
+		hour[i].start = start
+		if s := a.slots[slotIndex(start)]; s.start.Equal(start) {
+			hour[i].tallies = maps.Clone(s.tallies)
+		}
+	}
+	return hour
+}
+
+func slotIndex(start time.Time) int64 {
+	return max(start.Unix(), 0) / int64(slotLength/time.Second) % slotCount
+}
