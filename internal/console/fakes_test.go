@@ -1,0 +1,145 @@
+package console_test
+
+import (
+	"bytes"
+	"context"
+	"maps"
+	"strings"
+	"sync"
+
+	"github.com/factorlock/factorlock/lockout"
+)
+
+const rightPassword = "right"
+
+type person struct {
+	lockout.Entry
+	member, expired bool
+}
+
+// backend is a directory, a group and a store in memory. Tests change it through edit.
+type backend struct {
+	mu       sync.Mutex
+	people   map[string]*person // by ID
+	records  map[string][]byte
+	capacity int
+	binds    int
+
+	directoryErr, groupErr, storeErr, scanErr, nativeUnlockErr error
+}
+
+func dnOf(name string) string { return "uid=" + name + ",ou=people,dc=example,dc=test" }
+
+func (b *backend) edit(change func()) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	change()
+}
+
+// add uses the first name as the ID.
+func (b *backend) add(names ...string) {
+	b.edit(func() {
+		for _, name := range names {
+			b.people[name] = &person{Entry: lockout.Entry{User: lockout.User{ID: name, Name: name, DN: dnOf(name)}}}
+		}
+	})
+}
+
+func (b *backend) match(matches func(*person) bool) (lockout.Entry, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.directoryErr != nil {
+		return lockout.Entry{}, b.directoryErr
+	}
+	for _, p := range b.people {
+		if matches(p) {
+			return p.Entry, nil
+		}
+	}
+	return lockout.Entry{}, lockout.ErrUnknownUser
+}
+
+func (b *backend) Find(_ context.Context, name string, _ lockout.Scope) (lockout.Entry, error) {
+	return b.match(func(p *person) bool { return strings.EqualFold(p.Name, name) || p.DN == name })
+}
+
+func (b *backend) Refresh(_ context.Context, user lockout.User) (lockout.Entry, error) {
+	return b.match(func(p *person) bool { return p.ID == user.ID })
+}
+
+func (b *backend) CheckPassword(_ context.Context, user lockout.User, password string) (lockout.Verdict, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.binds++
+	switch {
+	case password != rightPassword:
+		return lockout.Verdict{Result: lockout.Failure}, nil
+	case b.people[user.ID].expired:
+		return lockout.Verdict{Result: lockout.Exempt, Reason: "password_expired"}, nil
+	}
+	return lockout.Verdict{Result: lockout.Success}, nil
+}
+
+func (b *backend) Unlock(_ context.Context, entry lockout.Entry) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.nativeUnlockErr == nil {
+		b.people[entry.ID].Native = lockout.Native{}
+	}
+	return b.nativeUnlockErr
+}
+
+func (b *backend) ScanLocked(_ context.Context, visit func(lockout.User) error) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for _, p := range b.people {
+		if p.Native.Lock == nil {
+			continue
+		}
+		if err := visit(p.User); err != nil {
+			return err
+		}
+	}
+	return b.scanErr
+}
+
+func (b *backend) isMember(_ context.Context, user lockout.User) (bool, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.people[user.ID].member, b.groupErr
+}
+
+func (b *backend) Load(_ context.Context, user lockout.User) (lockout.Snapshot, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return lockout.Snapshot{Record: b.records[user.ID]}, b.storeErr
+}
+
+func (b *backend) Swap(_ context.Context, user lockout.User, old lockout.Snapshot, record []byte) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if !bytes.Equal(b.records[user.ID], old.Record) {
+		return lockout.ErrConflict
+	}
+	b.records[user.ID] = record
+	if record == nil {
+		delete(b.records, user.ID)
+	}
+	return nil
+}
+
+func (b *backend) Scan(_ context.Context, visit func(lockout.User, []byte) error) error {
+	b.mu.Lock()
+	records := maps.Clone(b.records)
+	b.mu.Unlock()
+	for id, record := range records {
+		if err := visit(lockout.User{ID: id, Name: id, DN: dnOf(id)}, record); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (b *backend) Check(context.Context) error { return nil }
+
+func (b *backend) Capacity() int { return b.capacity }

@@ -1,0 +1,164 @@
+package console_test
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/factorlock/factorlock/lockout"
+)
+
+func TestOverviewSaysWhoIsLockedWhyAndUntilWhen(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		d := newDesk(t)
+		v := d.asBob()
+		v.get("/console/").shows(http.StatusOK, "Nobody is locked", "Mode directory working the schema has", "OpenLDAP in use ldaps://ldap1").
+			lacks("Trial run", "unsupported")
+
+		d.add("carol", "dave", "frank")
+		d.fail("alice", "PASSWORD", 6, "")
+		d.fail("carol", "MTAN", 4, "")
+		d.lock("dave", "")
+		d.people["frank"].Native.Lock = &lockout.Lock{Reason: lockout.LockedByDirectory}
+		d.health.Servers[1].Err, d.health.StoreErr = errOutage, errors.New("disk full")
+		time.Sleep(10 * time.Minute)
+		v.get("/console/").shows(http.StatusOK,
+			"Locked accounts 4", "alice PASSWORD 6 failures 10 min ago", "in 50 min", "carol MTAN 4 failures", "someone unlocks",
+			"dave Administrator console:erin", "frank Directory its own lockout unknown no known end",
+			"PASSWORD 6 1 APP_2FA 0 0 MTAN 4 1", "down ldaps://ldap2.example.test No answer from", "failing", "Disk full.")
+	})
+}
+
+func TestOverviewPages(t *testing.T) {
+	for _, trial := range []bool{false, true} {
+		d := newDesk(t)
+		if trial {
+			d.startTrial()
+		}
+		for i := range 30 {
+			name := fmt.Sprintf("u%02d", i)
+			d.add(name)
+			d.fail(name, "MTAN", 4, "")
+		}
+		v := d.asBob()
+		first := v.get("/console/").shows(http.StatusOK, "u00", "u24").lacks(">u25<", "First page")
+		v.get(first.find(`rel="next" href="([^"]+)"`)).shows(http.StatusOK, "u25", "u29", "First page").lacks(">u24<", "Next page")
+	}
+}
+
+func TestUnreadableListIsNotShownAsEmpty(t *testing.T) {
+	d := newDesk(t)
+	v := d.asBob()
+	v.get("/console/?after=!").shows(http.StatusBadRequest, "The list can’t be read", "First page")
+	d.scanErr = errOutage
+	v.get("/console/").shows(http.StatusServiceUnavailable, "The list can’t be read", "No answer from", "ldaps://ldap1").lacks("Nobody")
+}
+
+func TestUserPageExplainsTheLock(t *testing.T) {
+	d := newDesk(t)
+	d.fail("alice", "PASSWORD", 2, "198.51.100.7")
+	d.fail("alice", "MTAN", 4, "203.0.113.9")
+	d.people["alice"].Native.Failures = new(2)
+	v := d.asBob()
+	v.user(" Alice ").shows(http.StatusOK, dnOf("alice"), "Locked after too many MTAN failures", "PASSWORD 2 of 6 4 left", "MTAN 4 of 4 none left",
+		"MTAN 203.0.113.9 portal", "counted 2 wrong passwords")
+	v.user("nobody").shows(http.StatusNotFound, "No such user nobody")
+	v.user(" ").redirectsTo("/console/")
+}
+
+func TestChangesNameTheMember(t *testing.T) {
+	d := newDesk(t)
+	d.fail("alice", "MTAN", 4, "")
+	v := d.asBob()
+	for _, test := range []struct {
+		kind  lockout.EventKind
+		shows string
+	}{
+		{lockout.EventUnlock, "Not locked"},
+		{lockout.EventLock, "By console:bob Note ticket 42"},
+	} {
+		target := "/console/user?name=alice&done=" + string(test.kind)
+		v.get(target).shows(http.StatusOK).lacks("Done.")
+		v.change(string(test.kind), "alice", "ticket 42").redirectsTo(target)
+		v.get(target).shows(http.StatusOK, "Done.", test.shows)
+		want := lockout.Origin{By: "console:bob", Source: "192.0.2.1", UserID: "bob"}
+		if last := d.events[len(d.events)-1]; last.Kind != test.kind || last.Origin != want || last.Note != "ticket 42" {
+			t.Errorf("the last event is %+v", last)
+		}
+	}
+}
+
+func TestNobodyClearsTheirOwnCounters(t *testing.T) {
+	d := newDesk(t)
+	v := d.asBob()
+	d.fail("bob", "MTAN", 2, "")
+	v.user("bob").shows(http.StatusOK, "your own account").lacks("/console/unlock")
+	for _, name := range []string{"bob", "BOB", dnOf("bob")} {
+		v.change("unlock", name, "").shows(http.StatusForbidden, "ask a colleague", "MTAN 2 of 4")
+	}
+}
+
+func TestUnreadableRecordShowsItsCause(t *testing.T) {
+	d := newDesk(t)
+	v := d.asBob()
+	d.records["alice"] = []byte(`{"format":"factorlock","version":99}`)
+	v.user("alice").shows(http.StatusOK, "upgrade this daemon").lacks("/console/unlock", "Not locked")
+
+	d.records["alice"] = []byte(`{"format":`)
+	page := v.user("alice").shows(http.StatusOK, "record is damaged", "unexpected EOF").lacks("Not locked", "Unsupported")
+	v.post(page.find(`action="(/console/unlock[^"]*)"`), map[string][]string{"csrf": {page.token()}})
+	v.user("alice").shows(http.StatusOK, "Not locked")
+}
+
+func TestFailedUnlockSaysWhyAndKeepsTheNote(t *testing.T) {
+	d := newDesk(t)
+	d.people["alice"].Native.Lock = &lockout.Lock{Reason: lockout.LockedByDirectory}
+	d.nativeUnlockErr = errors.New("no right to write lockoutTime")
+	page := d.asBob().change("unlock", "alice", "ticket 42").
+		shows(http.StatusServiceUnavailable, "no right to write lockoutTime", "Locked by the directory’s own lockout").lacks("Done.")
+	if note := page.find(`id="unlock-note" name="note" value="([^"]*)"`); note != "ticket 42" {
+		t.Errorf("the note is now %q", note)
+	}
+}
+
+func TestTrialRunIsPlainToSee(t *testing.T) {
+	d := newDesk(t)
+	d.startTrial()
+	d.fail("alice", "MTAN", 7, "")
+	v := d.asBob()
+	v.get("/console/").shows(http.StatusOK, "Trial run.", "Would be locked 1", "alice MTAN 7 failures", "Nobody is locked")
+	v.user("alice").shows(http.StatusOK, "Trial run.", "Would be locked after too many MTAN failures", "MTAN 7 of 4", "Clear the counts")
+}
+
+func TestUnsupportedModeIsPlainToSee(t *testing.T) {
+	d := newUnsupportedDesk(t)
+	d.people["alice"].Native.Lock = &lockout.Lock{Reason: lockout.LockedByDirectory}
+	v := d.asBob()
+	v.get("/console/").shows(http.StatusOK, "Per-method counters are unsupported", "alice Directory", "the schema lacks")
+	v.user("alice").shows(http.StatusOK, "Per-method counters are unsupported", "no store to count").lacks("of 6", "/console/lock", "Last failures")
+	v.change("lock", "alice", "").shows(http.StatusNotImplemented, "disable the account in the directory")
+	v.change("unlock", "alice", "").redirectsTo("/console/user?name=alice&done=unlock")
+}
+
+func TestNamesSourcesAndNotesStayText(t *testing.T) {
+	const (
+		odd   = "<b id=x>\"a/../&?#\u202eb\u200b\r\x00"
+		shown = `<b id=x>"a/../&?# U+202E b U+200B U+000D U+0000`
+	)
+	d := newDesk(t)
+	d.add("n" + odd)
+	d.fail("n"+odd, "MTAN", 1, "s"+odd)
+	d.lock("n"+odd, "t"+odd)
+	v := d.asBob()
+	overview := v.get("/console/").shows(http.StatusOK, "n"+shown)
+	for _, page := range []answer{
+		overview,
+		v.get(overview.find(`href="(/console/user[^"]*)"`)).shows(http.StatusOK, "n"+shown, "s"+shown, "t"+shown),
+		v.user("x"+odd).shows(http.StatusNotFound, "x"+shown),
+	} {
+		page.lacks("<b ", "\u202e", "\u200b", "\r", "\x00")
+	}
+}

@@ -1,0 +1,149 @@
+package console
+
+import (
+	"context"
+	"crypto/rand"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/factorlock/factorlock/lockout"
+)
+
+// refusalStep is the unit that the time of a refusal is rounded up to, so that it doesn't give the cause away.
+const refusalStep = 500 * time.Millisecond
+
+const (
+	signInRefused     = "Sign-in failed. Either the name or password is wrong, or the account is locked or not in the help desk’s group."
+	signInUnavailable = "The directory or the store doesn’t answer, so nobody can sign in. Try again in a moment."
+	signInStale       = "This form was out of date. Try again, with cookies allowed."
+	sessionEnded      = "Your session has ended. Sign in again."
+)
+
+type signInPage struct {
+	FormToken string
+	Username  string
+	// Wanted names the user whose page to open afterwards. It is no URL, so it can't lead elsewhere.
+	Wanted        string
+	Notice, Error string
+}
+
+// redirectToSignIn remembers whose page was asked for.
+func redirectToSignIn(w http.ResponseWriter, r *http.Request) {
+	query := url.Values{}
+	if name := r.URL.Query().Get("name"); name != "" {
+		query.Set("name", name)
+	}
+	// A link from another site comes without the cookie, and must not sign anyone out.
+	if cookieValue(r, sessionCookie) != "" {
+		setCookie(w, r, sessionCookie, "")
+		query.Set("ended", "1")
+	}
+	target := url.URL{Path: signInPath, RawQuery: query.Encode()}
+	http.Redirect(w, r, target.String(), http.StatusSeeOther)
+}
+
+func redirectToWanted(w http.ResponseWriter, r *http.Request, name string) {
+	target := rootPath
+	if name != "" {
+		target = userURL(name)
+	}
+	http.Redirect(w, r, target, http.StatusSeeOther)
+}
+
+func (c *console) showSignIn(w http.ResponseWriter, r *http.Request) {
+	page := signInPage{Wanted: r.URL.Query().Get("name")}
+	if _, signedIn := c.session(r); signedIn {
+		redirectToWanted(w, r, page.Wanted)
+		return
+	}
+	if r.URL.Query().Has("ended") {
+		page.Notice = sessionEnded
+	}
+	c.renderSignIn(w, r, http.StatusOK, page)
+}
+
+func (c *console) renderSignIn(w http.ResponseWriter, r *http.Request, status int, page signInPage) {
+	visitor := cookieValue(r, visitorCookie)
+	if visitor == "" {
+		visitor = rand.Text()
+		setCookie(w, r, visitorCookie, visitor)
+	}
+	page.FormToken = c.keys.formToken(visitorCookie, visitor)
+	c.render(w, status, signInTemplate, frame{Title: "Sign in", Page: page})
+}
+
+func (c *console) signIn(w http.ResponseWriter, r *http.Request) {
+	page := signInPage{Username: strings.TrimSpace(r.PostForm.Get("username")), Wanted: r.PostForm.Get("name")}
+	visitor := cookieValue(r, visitorCookie)
+	if visitor == "" || !hasToken(r, c.keys.formToken(visitorCookie, visitor)) {
+		page.Error = signInStale
+		c.renderSignIn(w, r, http.StatusForbidden, page)
+		return
+	}
+
+	started := time.Now()
+	user, allowed, err := c.authenticate(r, page.Username, r.PostForm.Get("password"))
+	if allowed && err == nil {
+		if err = c.startSession(w, r, user); err == nil {
+			c.Logger.Info("console sign-in", "user", user.Name, "source", clientIP(r))
+			redirectToWanted(w, r, page.Wanted)
+			return
+		}
+	}
+	status := http.StatusForbidden
+	page.Error = signInRefused
+	if err != nil {
+		c.logFault(r, "console sign-in is unavailable", err)
+		status, page.Error = http.StatusServiceUnavailable, signInUnavailable
+	}
+	sleep(r.Context(), refusalStep-time.Since(started)%refusalStep)
+	c.renderSignIn(w, r, status, page)
+}
+
+// authenticate returns an error only for an outage. The audit log has the cause of a refusal.
+func (c *console) authenticate(r *http.Request, name, password string) (user lockout.User, allowed bool, err error) {
+	check, err := c.Engine.PasswordCheck(password)
+	if err != nil {
+		return user, false, outage(err)
+	}
+	origin := lockout.Origin{By: "console", Source: clientIP(r)}
+	verdict, account, err := c.Engine.SignIn(r.Context(), name, lockout.ScopeUsers, origin, check)
+	if err != nil || verdict.Result != lockout.Success {
+		return user, false, outage(err)
+	}
+	allowed, err = c.IsMember(r.Context(), account.User)
+	if !allowed && err == nil {
+		c.Logger.Warn("console sign-in refused: not in console.admin_group", "user", account.Name, "source", origin.Source)
+	}
+	return account.User, allowed, err
+}
+
+// outage drops the errors that concern one account, since they would show that it exists.
+func outage(err error) error {
+	if lockout.IsRefusal(err) || isUnreadable(err) {
+		return nil
+	}
+	return err
+}
+
+func sleep(ctx context.Context, duration time.Duration) {
+	select {
+	case <-time.After(duration):
+	case <-ctx.Done():
+	}
+}
+
+// signOut asks neither the store nor the directory, so it works during an outage.
+func (c *console) signOut(w http.ResponseWriter, r *http.Request) {
+	if s, signedIn := c.session(r); signedIn {
+		if !hasToken(r, c.keys.formToken(sessionCookie, s.ID)) {
+			c.showProblem(w, nil, staleForm)
+			return
+		}
+		c.endSession(s)
+	}
+	setCookie(w, r, sessionCookie, "")
+	http.Redirect(w, r, signInPath, http.StatusSeeOther)
+}
