@@ -24,14 +24,15 @@ func (l *ledger) advance(now time.Time) {
 func (l *ledger) expireCounters(now time.Time) {
 	l.now = now
 	for method, c := range l.Counters {
-		if window := l.policy.limits(method).FailureWindow; window > 0 && c.Lock == nil && !now.Before(c.Last.Add(window)) {
-			c.Failures = 0
+		window := l.policy.limits(method).FailureWindow
+		if window > 0 && c.Failures > 0 && c.Lock == nil && !now.Before(c.Last.Add(window)) {
+			c.Failures, l.lapsed = 0, true
 		}
 		// The limit may have been lowered since the last failure.
 		if l.lockIfOver(method, Origin{}) {
 			l.lapsed = true
 		}
-		if c.Lock != nil && !c.Lock.Until.IsZero() && !now.Before(c.Lock.Until) {
+		if c.Lock.endedBy(now) {
 			l.emit(Event{Kind: EventUnlock, Method: method, Reason: UnlockByExpiry, Lock: c.Lock.view(method), Trial: l.policy.Trial})
 			c.Lock, c.Failures = nil, 0
 			l.lapsed = true

@@ -39,10 +39,7 @@ func (c *lockedCache) begin(policy *Policy, writes *writeLog) *knownLock {
 	return &knownLock{policy: policy, readAt: writes.position(), expires: time.Now().Add(knownLockedFor)}
 }
 
-func (c *lockedCache) put(key lockedKey, known *knownLock, now time.Time) {
-	if until := known.account.Lock.Until; !until.IsZero() && until.Sub(now) < knownLockedFor {
-		return
-	}
+func (c *lockedCache) put(key lockedKey, known *knownLock) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.entries == nil || len(c.entries) >= maxKnownLocked {
@@ -51,11 +48,14 @@ func (c *lockedCache) put(key lockedKey, known *knownLock, now time.Time) {
 	c.entries[key] = known
 }
 
-func (c *lockedCache) get(key lockedKey, policy *Policy, writes *writeLog) *knownLock {
+func (c *lockedCache) get(key lockedKey, policy *Policy, writes *writeLog, now time.Time) *knownLock {
 	c.mu.RLock()
 	known := c.entries[key]
 	c.mu.RUnlock()
 	if known == nil || known.policy != policy || writes.since(known.account.ID, known.readAt) {
+		return nil
+	}
+	if until := known.account.Lock.Until; !until.IsZero() && !now.Before(until) {
 		return nil
 	}
 	left := time.Until(known.expires)

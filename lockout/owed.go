@@ -12,7 +12,7 @@ import (
 // turn a reported success into a timed-out failure.
 
 const (
-	// maxOwed is far above what admitted attempts can leave behind; only repeated reports reach it.
+	// maxOwed is far above what admitted attempts can leave behind; only reports of closed attempts reach it.
 	maxOwed = 256
 	// maxFlushFailures ends a round of retries while the store is still down.
 	maxFlushFailures = 8
@@ -21,7 +21,8 @@ const (
 func (s *slot) owe(c *change) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if len(s.owed) < maxOwed {
+	repeated := c.attempt != "" && slices.ContainsFunc(s.owed, func(o *change) bool { return o.attempt == c.attempt })
+	if !repeated && len(s.owed) < maxOwed {
 		s.owed = append(s.owed, c)
 	}
 }
@@ -55,6 +56,8 @@ func (e *Engine) resolveDoubts(b *batch, r *record, stored []byte) {
 	b.slot.doubts = slices.DeleteFunc(b.slot.doubts, func(d *draft) bool {
 		landed := slices.Contains(r.Writes, d.stamp) || d.record == nil && stored == nil
 		if landed {
+			// It may have landed after a look-up that is still in use.
+			e.writes.note(b.user.ID)
 			e.deliver(b, d)
 			b.slot.announceWrite()
 		}

@@ -46,7 +46,7 @@ func (e *Engine) PasswordCheck(password string) (Check, error) {
 func (e *Engine) SignIn(ctx context.Context, name string, scope Scope, origin Origin, check Check) (Verdict, Account, error) {
 	policy := e.policy.Load()
 	key := lockedKey{name: name, scope: scope}
-	if known := e.knownLocked.get(key, policy, e.writes); known != nil {
+	if known := e.knownLocked.get(key, policy, e.writes, e.now()); known != nil {
 		return Verdict{}, known.account, e.turnedAway(known.account.User, policy.PasswordMethod, origin, known.err)
 	}
 	known := e.knownLocked.begin(policy, e.writes)
@@ -57,7 +57,7 @@ func (e *Engine) SignIn(ctx context.Context, name string, scope Scope, origin Or
 	verdict, account, err := e.verify(ctx, s, bindFlow, origin, check)
 	if errors.Is(err, ErrLocked) && account.Lock != nil {
 		known.account, known.err = account, err
-		e.knownLocked.put(key, known, e.now())
+		e.knownLocked.put(key, known)
 	}
 	return verdict, account, err
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 )
@@ -130,8 +131,17 @@ func (p *Policy) Validate() error {
 			return fmt.Errorf("method %s: no duration may be negative, and a back-off needs Factor >= 1 and Max >= Base", method)
 		}
 	}
-	if s := p.SelfService; s != nil && (len(s.Require) == 0 || len(s.Reset) == 0) {
+	s := p.SelfService
+	if s == nil {
+		return nil
+	}
+	if len(s.Require) == 0 || len(s.Reset) == 0 {
 		return fmt.Errorf("self-service needs a method to require and one to reset")
+	}
+	for _, method := range slices.Concat(s.Require, s.Reset) {
+		if _, known := p.Methods[method]; !known {
+			return fmt.Errorf("self-service names %q, which is not one of the methods", method)
+		}
 	}
 	return nil
 }

@@ -42,6 +42,10 @@ type methodLock struct {
 	Until time.Time `json:"until,omitzero"`
 }
 
+func (l *methodLock) endedBy(t time.Time) bool {
+	return l != nil && !l.Until.IsZero() && !t.Before(l.Until)
+}
+
 // outlasts reports whether l ends later than other.
 func (l *methodLock) outlasts(other *methodLock) bool {
 	return !other.Until.IsZero() && (l.Until.IsZero() || l.Until.After(other.Until))

@@ -42,6 +42,8 @@ func (l *ledger) allow(f flow) error {
 	switch {
 	case self == nil:
 		return fmt.Errorf("%w: the config has no [unlock] table", ErrUnlockNotAllowed)
+	case l.flow(f.key).Done:
+		return fmt.Errorf("%w: this flow has completed; start a new one", ErrUnlockNotAllowed)
 	case l.AdminLock != nil:
 		return fmt.Errorf("%w: an administrator locked the account", ErrUnlockNotAllowed)
 	case l.policy.Trial || !slices.ContainsFunc(self.Reset, l.spent):

@@ -77,7 +77,7 @@ func (e *Engine) Report(ctx context.Context, flowID, attemptID string, result Re
 		return Account{}, err
 	}
 	origin.Source = f.source
-	report := &change{binding: true, apply: func(l *ledger) error {
+	report := &change{binding: true, attempt: attemptID, apply: func(l *ledger) error {
 		method, err := l.report(f, attemptID, result, origin)
 		if err != nil && method != "" {
 			l.emit(Event{Kind: EventAttempt, Method: method, Result: Refused, Reason: refusalReason(err), Origin: origin})

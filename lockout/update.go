@@ -24,6 +24,8 @@ type change struct {
 	apply func(*ledger) error
 	// binding marks the result of a guess: if it can't be stored, it is owed.
 	binding bool
+	// attempt is the ID that a report closes. Only its first result is owed, so retries crowd out nothing.
+	attempt string
 	// undo is owed if the change may have been stored although its caller got an error.
 	undo func(*ledger) error
 	// repairs lets the change replace a damaged record.
@@ -123,9 +125,6 @@ func (e *Engine) swapUntilStored(s *subject, b *batch) error {
 		if e.resolveDoubts(b, r, old.Record); len(b.waiting) == 0 {
 			return nil
 		}
-		if failed >= maxFailedSwaps {
-			return swapErr
-		}
 		if blind++; conflicts == 0 || !bytes.Equal(previous, old.Record) {
 			blind = 0
 		}
@@ -136,9 +135,16 @@ func (e *Engine) swapUntilStored(s *subject, b *batch) error {
 		if err != nil {
 			return err
 		}
+		if failed > 0 && !d.needed {
+			// Tidying can wait. Whoever stores it reports its events.
+			d.write, d.events = false, nil
+		}
 		if !d.write {
 			e.deliver(b, d)
 			return nil
+		}
+		if failed >= maxFailedSwaps {
+			return swapErr
 		}
 
 		swapErr = e.store.Swap(ctx, b.user, old, d.record)
@@ -155,10 +161,6 @@ func (e *Engine) swapUntilStored(s *subject, b *batch) error {
 				return fmt.Errorf("gave up after %d conflicting writes to one record", conflicts)
 			}
 			time.Sleep(rand.N(time.Duration(min(conflicts*conflicts, 20)) * 500 * time.Microsecond))
-		case !d.needed:
-			d.events = nil
-			e.deliver(b, d)
-			return nil
 		default:
 			failed++
 			b.slot.doubts = keepLast(append(b.slot.doubts, d), maxWriteStamps)
