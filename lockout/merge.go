@@ -26,8 +26,14 @@ func Merge(into, from []byte, capacity int) ([]byte, error) {
 	}
 	for method, theirs := range other.Counters {
 		c := r.ensureCounter(method)
-		c.Failures, c.Consecutive = max(c.Failures, theirs.Failures), max(c.Consecutive, theirs.Consecutive)
 		c.Last = latest(c.Last, theirs.Last)
+		for _, side := range []*counter{c, theirs} {
+			// Carried over, a lock that has ended would take the other side's later failures with it.
+			if side.Lock.endedBy(c.Last) {
+				side.Lock, side.Failures = nil, 0
+			}
+		}
+		c.Failures, c.Consecutive = max(c.Failures, theirs.Failures), max(c.Consecutive, theirs.Consecutive)
 		if c.Lock == nil || theirs.Lock != nil && theirs.Lock.outlasts(c.Lock) {
 			c.Lock = theirs.Lock
 		}

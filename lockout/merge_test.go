@@ -1,0 +1,76 @@
+package lockout
+
+import (
+	"fmt"
+	"testing"
+	"time"
+)
+
+func TestMergeKeepsTheHigherCountAndTheLongerLock(t *testing.T) {
+	timed := policyWith(Limits{MaxFailures: 2, LockDuration: time.Hour})
+	for name, test := range map[string]struct{ first, second, merged string }{
+		"counts":            {"2x bind wrong", "login a \n a MTAN wrong \n bind wrong", "status | ok MTAN=1 PASSWORD=2"},
+		"one side is empty": {"3x bind wrong", "status", "status | ok PASSWORD=3 lock:PASSWORD"},
+		"a lock and a count": {"3x bind wrong \n wait 30m", "bind wrong",
+			"wait 29m | ok PASSWORD=3 lock:PASSWORD"},
+		"two timed locks": {"3x bind wrong \n wait 30m", "3x bind wrong",
+			"wait 59m | ok PASSWORD=3 lock:PASSWORD"},
+		"a lock that ended before the other side's failures": {"3x bind wrong \n wait 2h", "2x bind wrong",
+			"status | ok PASSWORD=2"},
+		"an administrator's lock": {"admin lock", "bind wrong", "status | ok PASSWORD=1 lock:admin"},
+		"open attempts":           {"login a \n a MTAN reserve x", "a MTAN reserve y", "wait 2m | ok MTAN=2"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			for _, backward := range []bool{false, true} {
+				inWorld(t, timed, func(t *testing.T, w *world) {
+					w.play(test.first)
+					into := w.store.get(w.alice)
+					clear(w.store.records)
+					w.play("restart \n" + test.second)
+					from := w.store.get(w.alice)
+					if backward {
+						into, from = from, into
+					}
+					merged := must(Merge(into, from, MaxRecordSize))
+					equal(t, "merged twice", string(must(Merge(merged, from, MaxRecordSize))), string(merged))
+					w.store.put(w.alice, string(merged))
+					w.play(test.merged)
+				})
+			}
+		})
+	}
+}
+
+func TestMergeOfAnyTwoSamplesLosesNothing(t *testing.T) {
+	for a := range samplesV1 {
+		for b := range samplesV1 {
+			merged := must(decodeRecord(must(Merge(sample(a), sample(b), MaxRecordSize))))
+			for _, name := range []string{a, b} {
+				side := must(decodeRecord(sample(name)))
+				lost := merged.Unlocks < side.Unlocks || side.AdminLock != nil && merged.AdminLock == nil
+				for method, c := range side.Counters {
+					m := merged.counter(method)
+					lost = lost || m.Failures < c.Failures || m.Consecutive < c.Consecutive ||
+						c.Lock != nil && (m.Lock == nil || c.Lock.outlasts(m.Lock))
+				}
+				if lost {
+					t.Errorf("merging %s into %s loses some of %s", b, a, name)
+				}
+			}
+		}
+	}
+}
+
+func TestMergeNeverGuesses(t *testing.T) {
+	sound, damaged := sample("admin-lock"), []byte("{")
+	equal(t, "damage with no other record", string(must(Merge(nil, damaged, MaxRecordSize))), "{")
+	for _, pair := range [][2][]byte{{sound, damaged}, {damaged, sound}} {
+		_, err := Merge(pair[0], pair[1], MaxRecordSize)
+		equal(t, "damage and a sound record", code(err), "damaged")
+	}
+	shrunk := must(decodeRecord(must(Merge(nil, sound, len(sound)-40))))
+	equal(t, "in a smaller store", fmt.Sprintf("%d %q", shrunk.counter("PASSWORD").Failures, shrunk.AdminLock.Note), `3 ""`)
+	if merged, err := Merge(nil, sound, 100); err == nil {
+		t.Errorf("the locks can't fit, yet got %s", merged)
+	}
+}
