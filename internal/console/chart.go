@@ -98,7 +98,7 @@ func (c *chart) drawSlot(s slot, x, top int) {
 // axisTop returns a round number, at least n, whose half is round too.
 func axisTop(n int) int {
 	for scale := 1; ; scale *= 10 {
-		for _, step := range []int{4, 6, 8, 10, 20, 30} {
+		for _, step := range []int{4, 6, 8, 10, 16, 20, 30} {
 			if step*scale >= n {
 				return step * scale
 			}

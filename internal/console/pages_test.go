@@ -26,8 +26,8 @@ func TestOverviewSaysWhoIsLockedWhyAndUntilWhen(t *testing.T) {
 		d.health.Servers[1].Err, d.health.StoreErr = errOutage, errors.New("disk full")
 		time.Sleep(10 * time.Minute)
 		v.get("/console/").shows(http.StatusOK,
-			"Locked accounts 4", "alice PASSWORD 6 failures 10 min ago", "in 50 min", "carol MTAN 4 failures", "someone unlocks",
-			"dave Administrator console:erin", "frank Directory its own lockout unknown no known end",
+			"Locked accounts 4", "alice PASSWORD 6 failures 10 min ago", "in 50 min", "carol MTAN 4 failures", "when unlocked",
+			"dave Administrator console:erin", "frank Directory its own lockout unknown no date known",
 			"PASSWORD 6 1 APP_2FA 0 0 MTAN 4 1", "down ldaps://ldap2.example.test No answer from", "failing", "Disk full.")
 	})
 }
