@@ -1,0 +1,109 @@
+# Prometheus alert rules. They expect the scrape job to be called "factorlock".
+# The first two thresholds suit a few thousand users; set them above your busiest ordinary morning.
+groups:
+  - name: factorlock-attacks
+    rules:
+      - alert: FactorlockLockoutSurge
+        expr: sum by (job) (increase(factorlock_lockouts_total[10m])) >= 20
+        labels: {severity: critical}
+        annotations:
+          summary: '{{ $value | printf "%.0f" }} accounts were locked in 10 minutes.'
+          action: Look at the sources of the lock lines in the audit log, and block or mend that client before you unlock anyone.
+
+      - alert: FactorlockFailuresSpread
+        # Daemons that share a store export the same count, so it is not summed.
+        expr: max by (job) (factorlock_recently_failed_users) >= 50
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: '{{ $value }} accounts had a failure in the last 15 minutes. Password spraying looks like this, and locks nobody.'
+          action: Group the audit log's failures by source. Block a source that tried many accounts, and reset the passwords that it got right.
+
+  - name: factorlock-outages
+    rules:
+      - alert: FactorlockDown
+        expr: up{job="factorlock"} == 0 or absent(up{job="factorlock"})
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: 'factorlock {{ with $labels.instance }}on {{ . }} does not answer{{ else }}is not being scraped{{ end }}.'
+          action: Run "systemctl status factorlock". If it runs, check metrics.listen and the scrape job.
+
+      - alert: FactorlockDirectoryDown
+        expr: max by (job, instance) (factorlock_directory_up) == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: '{{ $labels.instance }} reaches no directory server, so it lets nobody in.'
+          action: The daemon's log has the cause for each server; check the network, the certificates and the service account's password.
+
+      - alert: FactorlockDirectoryServerDown
+        expr: factorlock_directory_up == 0 and on (job, instance) factorlock_directory_up == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.instance }} does not reach {{ $labels.url }}. Another server answers.'
+          action: Bring the server back, or take it out of directory.urls.
+
+      # One outage pages once: these two stay quiet while an alert that names the cause fires.
+      - alert: FactorlockStoreDown
+        expr: |
+          factorlock_store_up == 0
+            unless on (job, instance) max by (job, instance) (factorlock_directory_up) == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: '{{ $labels.instance }} cannot use its store, so sign-ins are refused.'
+          action: Run "factorlock check". Look for a full disk, a PostgreSQL outage, or a right that the service account has lost.
+
+      - alert: FactorlockNotReady
+        expr: |
+          factorlock_ready == 0
+            unless on (job, instance) factorlock_store_up == 0
+            unless on (job, instance) max by (job, instance) (factorlock_directory_up) == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: '{{ $labels.instance }} runs but is not ready.'
+          action: Read the daemon's log, and run "factorlock check".
+
+  - name: factorlock-faults
+    rules:
+      - alert: FactorlockStoreErrors
+        # Errors of decoding have their own alert, FactorlockUnreadableRecords.
+        expr: sum by (job, instance) (increase(factorlock_store_errors_total{op!="decode"}[10m])) >= 3
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.instance }} had {{ $value | printf "%.0f" }} store errors in 10 minutes.'
+          action: Read the causes in the daemon's log. If they concern a few users, check the service account's rights on those entries.
+
+      - alert: FactorlockUnreadableRecords
+        expr: max by (job) (factorlock_unreadable_records) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $value }} users cannot sign in because their record cannot be understood.'
+          action: '"factorlock status USER" gives the cause. Unlock the user to replace a damaged record; upgrade the daemon for a newer one.'
+
+      - alert: FactorlockCountersUnsupported
+        expr: factorlock_per_method_counters_supported == 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.instance }} has no store, so only the directory limits guesses, and only those of passwords.'
+          action: Load the schema ("factorlock schema") or set store.fallback to "sidecar", then restart. If it is meant, drop this rule.
+
+      - alert: FactorlockReloadFailed
+        expr: factorlock_config_reload_success == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.instance }} runs on its old config, and would not survive a restart.'
+          action: Mend what "factorlock check" lists, then run "systemctl reload factorlock".
+
+      - alert: FactorlockAuditErrors
+        expr: increase(factorlock_audit_errors_total[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.instance }} is losing audit lines.'
+          action: Free space or mend the permissions at audit.path, then run "systemctl reload factorlock" to reopen the file.

@@ -1,0 +1,138 @@
+# Unit tests for alerts.yml. Each check lists every alert that fires at its time.
+rule_files: [../alerts.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: an ordinary day with a restart is quiet
+    interval: 1m
+    input_series:
+      - {series: 'up{job="factorlock", instance="a"}', values: 1x40}
+      - {series: 'factorlock_lockouts_total{job="factorlock", instance="a", method="PASSWORD"}', values: 500+1x15 0+1x20}
+      - {series: 'factorlock_recently_failed_users{job="factorlock", instance="a"}', values: 30x40}
+      - {series: 'factorlock_recently_failed_users{job="factorlock", instance="b"}', values: 30x40}
+      - {series: 'factorlock_directory_up{job="factorlock", instance="a", url="ldaps://dc1"}', values: 1x15 0 1x20}
+      - {series: 'factorlock_ready{job="factorlock", instance="a"}', values: 1x15 0 1x20}
+      - {series: 'factorlock_store_up{job="factorlock", instance="a"}', values: 1x15 0 1x20}
+      - {series: 'factorlock_store_errors_total{job="factorlock", instance="a", op="read"}', values: 0x15 1x20}
+      - {series: 'factorlock_per_method_counters_supported{job="factorlock", instance="a"}', values: 1x40}
+      - {series: 'factorlock_config_reload_success{job="factorlock", instance="a"}', values: 1x40}
+      - {series: 'factorlock_unreadable_records{job="factorlock", instance="a"}', values: 0x40}
+      - {series: 'factorlock_audit_errors_total{job="factorlock", instance="a"}', values: 0x40}
+    promql_expr_test:
+      - {expr: &firing 'count by (alertname) (ALERTS{alertstate="firing"})', eval_time: 16m, exp_samples: []}
+      - {expr: *firing , eval_time: 20m, exp_samples: []}
+      - {expr: *firing , eval_time: 30m, exp_samples: []}
+
+  - name: lockouts add up over daemons and methods
+    interval: 1m
+    input_series:
+      - {series: 'up{job="factorlock", instance="a"}', values: 1x40}
+      - {series: 'factorlock_lockouts_total{job="factorlock", instance="a", method="PASSWORD"}', values: 0x10 3+3x3 12x25}
+      - {series: 'factorlock_lockouts_total{job="factorlock", instance="b", method="MTAN"}', values: 0x10 3+3x3 12x25}
+    promql_expr_test:
+      - {expr: *firing , eval_time: 12m, exp_samples: []}
+      - {expr: *firing , eval_time: 15m, exp_samples: [{labels: '{alertname="FactorlockLockoutSurge"}', value: 1}]}
+      - {expr: *firing , eval_time: 30m, exp_samples: []}
+
+  - name: spraying locks nobody
+    interval: 1m
+    input_series:
+      - {series: 'up{job="factorlock", instance="a"}', values: 1x40}
+      - {series: 'factorlock_recently_failed_users{job="factorlock", instance="a"}', values: 10x10 80x20}
+    promql_expr_test:
+      - {expr: *firing , eval_time: 14m, exp_samples: []}
+      - {expr: *firing , eval_time: 17m, exp_samples: [{labels: '{alertname="FactorlockFailuresSpread"}', value: 1}]}
+
+  - name: the daemon stops
+    interval: 1m
+    input_series:
+      - {series: 'up{job="factorlock", instance="a"}', values: 1x5 0x10}
+    promql_expr_test:
+      - {expr: *firing , eval_time: 7m, exp_samples: []}
+      - {expr: *firing , eval_time: 9m, exp_samples: [{labels: '{alertname="FactorlockDown"}', value: 1}]}
+
+  - name: nothing is scraped
+    interval: 1m
+    input_series: []
+    promql_expr_test:
+      - {expr: *firing , eval_time: 3m, exp_samples: [{labels: '{alertname="FactorlockDown"}', value: 1}]}
+
+  - name: one server fails, then the other, which pages once
+    interval: 1m
+    input_series:
+      - {series: 'up{job="factorlock", instance="a"}', values: 1x40}
+      - {series: 'factorlock_directory_up{job="factorlock", instance="a", url="ldaps://dc1"}', values: 0x40}
+      - {series: 'factorlock_directory_up{job="factorlock", instance="a", url="ldaps://dc2"}', values: 1x15 0x20}
+      - {series: 'factorlock_ready{job="factorlock", instance="a"}', values: 1x15 0x20}
+      - {series: 'factorlock_store_up{job="factorlock", instance="a"}', values: 1x15 0x20}
+    promql_expr_test:
+      - {expr: *firing , eval_time: 9m, exp_samples: []}
+      - {expr: *firing , eval_time: 11m, exp_samples: [{labels: '{alertname="FactorlockDirectoryServerDown"}', value: 1}]}
+      - {expr: *firing , eval_time: 30m, exp_samples: [{labels: '{alertname="FactorlockDirectoryDown"}', value: 1}]}
+
+  - name: the store fails, which pages once
+    interval: 1m
+    input_series:
+      - {series: 'up{job="factorlock", instance="a"}', values: 1x40}
+      - {series: 'factorlock_directory_up{job="factorlock", instance="a", url="ldaps://dc1"}', values: 1x40}
+      - {series: 'factorlock_ready{job="factorlock", instance="a"}', values: 0x40}
+      - {series: 'factorlock_store_up{job="factorlock", instance="a"}', values: 0x40}
+    promql_expr_test:
+      - {expr: *firing , eval_time: 1m, exp_samples: []}
+      - {expr: *firing , eval_time: 10m, exp_samples: [{labels: '{alertname="FactorlockStoreDown"}', value: 1}]}
+
+  - name: the daemon never gets ready
+    interval: 1m
+    input_series:
+      - {series: 'up{job="factorlock", instance="a"}', values: 1x40}
+      - {series: 'factorlock_directory_up{job="factorlock", instance="a", url="ldaps://dc1"}', values: 1x40}
+      - {series: 'factorlock_ready{job="factorlock", instance="a"}', values: 0x40}
+    promql_expr_test:
+      - {expr: *firing , eval_time: 4m, exp_samples: []}
+      - {expr: *firing , eval_time: 6m, exp_samples: [{labels: '{alertname="FactorlockNotReady"}', value: 1}]}
+
+  - name: some writes fail
+    interval: 1m
+    input_series:
+      - {series: 'up{job="factorlock", instance="a"}', values: 1x40}
+      - {series: 'factorlock_store_errors_total{job="factorlock", instance="a", op="write"}', values: 0x10 1+1x5 6x20}
+    promql_expr_test:
+      - {expr: *firing , eval_time: 11m, exp_samples: []}
+      - {expr: *firing , eval_time: 15m, exp_samples: [{labels: '{alertname="FactorlockStoreErrors"}', value: 1}]}
+      - {expr: *firing , eval_time: 30m, exp_samples: []}
+
+  - name: a record is damaged
+    interval: 1m
+    input_series:
+      - {series: 'up{job="factorlock", instance="a"}', values: 1x40}
+      - {series: 'factorlock_store_errors_total{job="factorlock", instance="a", op="decode"}', values: 0+5x40}
+      - {series: 'factorlock_unreadable_records{job="factorlock", instance="a"}', values: 1x40}
+      - {series: 'factorlock_unreadable_records{job="factorlock", instance="b"}', values: 1x40}
+    promql_expr_test:
+      - {expr: *firing , eval_time: 10m, exp_samples: [{labels: '{alertname="FactorlockUnreadableRecords"}', value: 1}]}
+
+  - name: there is no store
+    interval: 1m
+    input_series:
+      - {series: 'up{job="factorlock", instance="a"}', values: 1x40}
+      - {series: 'factorlock_per_method_counters_supported{job="factorlock", instance="a"}', values: 0x40}
+    promql_expr_test:
+      - {expr: *firing , eval_time: 11m, exp_samples: [{labels: '{alertname="FactorlockCountersUnsupported"}', value: 1}]}
+
+  - name: a reload fails, and a later one works
+    interval: 1m
+    input_series:
+      - {series: 'up{job="factorlock", instance="a"}', values: 1x40}
+      - {series: 'factorlock_config_reload_success{job="factorlock", instance="a"}', values: 0x10 1x10}
+    promql_expr_test:
+      - {expr: *firing , eval_time: 6m, exp_samples: [{labels: '{alertname="FactorlockReloadFailed"}', value: 1}]}
+      - {expr: *firing , eval_time: 12m, exp_samples: []}
+
+  - name: one audit line is lost
+    interval: 1m
+    input_series:
+      - {series: 'up{job="factorlock", instance="a"}', values: 1x40}
+      - {series: 'factorlock_audit_errors_total{job="factorlock", instance="a"}', values: 0x10 1x20}
+    promql_expr_test:
+      - {expr: *firing , eval_time: 12m, exp_samples: [{labels: '{alertname="FactorlockAuditErrors"}', value: 1}]}
+      - {expr: *firing , eval_time: 25m, exp_samples: []}
