@@ -124,3 +124,18 @@ func TestUnsoundPolicyIsRefused(t *testing.T) {
 	}
 	equal(t, "policy in force", w.policy.Load(), inForce)
 }
+
+func TestBudgetIsTheNumberOfGuesses(t *testing.T) {
+	for budget, limits := range map[int]Limits{
+		1: {MaxFailures: 0, MaxConsecutive: 100},
+		6: {MaxFailures: 5, MaxConsecutive: 100},
+		4: {MaxFailures: 5, MaxConsecutive: 4},
+	} {
+		w := newWorld(t, policyWith(limits))
+		for range 10 {
+			w.try("bind wrong")
+		}
+		equal(t, "Budget", limits.Budget(), budget)
+		equal(t, "passwords checked", w.dir.checks.Load(), int64(budget))
+	}
+}
