@@ -44,6 +44,17 @@ func (e *Engine) PasswordCheck(password string) (Check, error) {
 // SignIn runs a whole login flow of one attempt on the password method. A right password on a clean
 // account writes nothing. A name that was found locked less than a second ago is refused from memory.
 func (e *Engine) SignIn(ctx context.Context, name string, scope Scope, origin Origin, check Check) (Verdict, Account, error) {
+	return e.signIn(ctx, name, scope, origin, nil, check)
+}
+
+// Bind is [Engine.SignIn] for the name in an LDAP bind. A user for whom exempt is true is checked at once,
+// and is neither counted nor refused.
+func (e *Engine) Bind(ctx context.Context, name string, origin Origin, exempt func(User) bool, check Check) (Verdict, error) {
+	verdict, _, err := e.signIn(ctx, name, ScopeBind, origin, exempt, check)
+	return verdict, err
+}
+
+func (e *Engine) signIn(ctx context.Context, name string, scope Scope, origin Origin, exempt func(User) bool, check Check) (Verdict, Account, error) {
 	policy := e.policy.Load()
 	key := lockedKey{name: name, scope: scope}
 	if known := e.knownLocked.get(key, policy, e.writes, e.now()); known != nil {
@@ -53,6 +64,10 @@ func (e *Engine) SignIn(ctx context.Context, name string, scope Scope, origin Or
 	s, err := e.find(ctx, name, scope)
 	if err != nil {
 		return Verdict{}, Account{}, e.turnedAway(User{}, policy.PasswordMethod, origin, err)
+	}
+	if exempt != nil && exempt(s.User) {
+		verdict, err := check(ctx, s.User)
+		return verdict, Account{}, err
 	}
 	verdict, account, err := e.verify(ctx, s, bindFlow, origin, check)
 	if errors.Is(err, ErrLocked) && account.Lock != nil {

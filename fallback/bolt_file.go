@@ -1,0 +1,247 @@
+package fallback
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"hash/fnv"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime/debug"
+	"strconv"
+	"time"
+
+	"go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
+
+	"github.com/factorlock/factorlock/lockout"
+)
+
+// The layout of the file; docs/stores.md describes it.
+var (
+	metaBucket    = []byte("factorlock")
+	recordsBucket = []byte("records")
+	versionKey    = []byte("version")
+	stateKey      = []byte("state")
+)
+
+// lockTimeout covers a predecessor that is still exiting.
+const lockTimeout = time.Second
+
+// createBolt gives the file its name only once it is whole, so that a crash leaves nothing that looks damaged.
+func createBolt(path string) error {
+	draft, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".new*")
+	if err != nil {
+		return err
+	}
+	defer func() { _ = os.Remove(draft.Name()) }()
+	if err := draft.Close(); err != nil {
+		return err
+	}
+	db, err := bbolt.Open(draft.Name(), 0o600, nil)
+	if err != nil {
+		return err
+	}
+	err = db.Update(func(tx *bbolt.Tx) error {
+		meta, err := tx.CreateBucket(metaBucket)
+		if err != nil {
+			return err
+		}
+		_, err = tx.CreateBucket(recordsBucket)
+		return errors.Join(err, meta.Put(versionKey, []byte(strconv.Itoa(formatVersion))), meta.Put(stateKey, []byte(Unused)))
+	})
+	if err := errors.Join(err, db.Close()); err != nil {
+		return err
+	}
+	// Unlike a rename, a link never replaces a file that another process has just made.
+	if err := os.Link(draft.Name(), path); err != nil && !errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	folder, err := os.Open(filepath.Dir(path))
+	if err != nil {
+		return err
+	}
+	_ = folder.Sync() // Not every system can sync a folder.
+	return folder.Close()
+}
+
+func openFile(path string, options bbolt.Options) (db *bbolt.DB, err error) {
+	options.Timeout = lockTimeout
+	err = guarded(func() error {
+		db, err = bbolt.Open(path, 0o600, &options)
+		return err
+	})
+	if errors.Is(err, bolterrors.ErrTimeout) {
+		return nil, fmt.Errorf("%w: another factorlock has %s open, and a file serves one daemon; stop that one, or share the state in PostgreSQL with store.postgres_url", ErrBusy, path)
+	}
+	if _, ok := errors.AsType[*fs.PathError](err); ok {
+		return nil, fmt.Errorf("opening the side-car: %w; it must be a file that this user may read and write", err)
+	}
+	if err != nil {
+		return nil, damaged(path, err)
+	}
+	return db, nil
+}
+
+func damaged(path string, cause error) error {
+	return fmt.Errorf("the side-car %s is damaged (%w), and was left as it is; restore it from a backup (docs/stores.md)", path, cause)
+}
+
+// guarded turns what a damaged file does to bbolt, a panic or a memory fault, into an error.
+func guarded(use func() error) (err error) {
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() {
+		if p := recover(); p != nil {
+			err = fmt.Errorf("unreadable page: %v", p)
+		}
+	}()
+	return use()
+}
+
+// InspectBolt verifies the whole file and changes nothing. While a daemon has it open, the error is [ErrBusy].
+func InspectBolt(path string) (Status, error) {
+	info, err := os.Stat(path)
+	if _, linkErr := os.Lstat(path); errors.Is(linkErr, fs.ErrNotExist) {
+		return Status{State: Unused}, nil
+	}
+	if err != nil {
+		return Status{}, fmt.Errorf("opening the side-car: %w; check store.path", err)
+	}
+	if !info.Mode().IsRegular() {
+		return Status{}, fmt.Errorf("store.path %s is not a regular file", path)
+	}
+	if info.Size() == 0 {
+		return Status{}, damaged(path, errors.New("it is empty"))
+	}
+	db, err := openFile(path, bbolt.Options{ReadOnly: true})
+	if err != nil {
+		return Status{}, err
+	}
+	defer func() { _ = db.Close() }()
+	var status Status
+	var formatErr error
+	err = guarded(func() error {
+		if err := verifyMetaPages(path, db.Info().PageSize); err != nil {
+			return err
+		}
+		return db.View(func(tx *bbolt.Tx) (err error) {
+			meta := tx.Bucket(metaBucket)
+			if meta == nil {
+				return errors.New("it is not factorlock's")
+			}
+			version, _ := strconv.Atoi(string(meta.Get(versionKey)))
+			status.State = State(meta.Get(stateKey))
+			if formatErr = checkFormat(version, status.State); formatErr == nil {
+				status.Records, err = verifyRecords(tx.Bucket(recordsBucket))
+			}
+			return err
+		})
+	})
+	if err != nil {
+		return Status{}, damaged(path, err)
+	}
+	if formatErr != nil {
+		return Status{}, fmt.Errorf("the side-car %s can't be used: %w", path, formatErr)
+	}
+	return status, nil
+}
+
+// verifyMetaPages insists on both. With one, bbolt would silently go back a commit, which may hold a lock.
+func verifyMetaPages(path string, pageSize int) error {
+	const pageHeader, pageCountAt, checksumAt = 16, 40, 56
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = file.Close() }()
+	for page := range 2 {
+		meta := make([]byte, checksumAt+8)
+		if _, err := file.ReadAt(meta, int64(page*pageSize+pageHeader)); err != nil {
+			return errors.New("it is cut short")
+		}
+		sum := fnv.New64a()
+		_, _ = sum.Write(meta[:checksumAt])
+		if sum.Sum64() != binary.NativeEndian.Uint64(meta[checksumAt:]) {
+			return fmt.Errorf("meta page %d fails its checksum", page)
+		}
+		end := int64(binary.NativeEndian.Uint64(meta[pageCountAt:])) * int64(pageSize)
+		if _, err := file.ReadAt(make([]byte, 1), end-1); err != nil {
+			return errors.New("it is cut short")
+		}
+	}
+	return nil
+}
+
+func verifyRecords(records *bbolt.Bucket) (int, error) {
+	if records == nil {
+		return 0, errors.New("its records are missing")
+	}
+	count := 0
+	var previous []byte
+	err := records.ForEach(func(key, value []byte) error {
+		// Looking each key up also tries the index pages above it.
+		if bytes.Compare(key, previous) <= 0 || records.Get(key) == nil {
+			return errors.New("its index is out of order")
+		}
+		count, previous = count+1, key
+		_, _, err := decodeValue(string(key), value)
+		return err
+	})
+	if err == nil && uint64(count) != records.Sequence() {
+		err = fmt.Errorf("it holds %d of its %d records", count, records.Sequence())
+	}
+	return count, err
+}
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+func ownerSum(user lockout.User) uint32 {
+	return crc32.Checksum([]byte(user.ID+"\x00"+user.Name+"\x00"+user.DN), castagnoli)
+}
+
+// encodeValue sums the owner and the record apart: damage to a record then affects its user alone.
+func encodeValue(user lockout.User, record []byte) []byte {
+	value := make([]byte, 0, 16+len(user.Name)+len(user.DN)+len(record))
+	value = binary.BigEndian.AppendUint32(value, ownerSum(user))
+	value = binary.BigEndian.AppendUint32(value, crc32.Checksum(record, castagnoli))
+	for _, field := range []string{user.Name, user.DN} {
+		value = append(binary.AppendUvarint(value, uint64(len(field))), field...)
+	}
+	return append(value, record...)
+}
+
+var errUnknownOwner = errors.New("the owner of a record can't be read")
+
+func decodeValue(id string, value []byte) (lockout.User, []byte, error) {
+	if len(value) < 8 {
+		return lockout.User{}, nil, errUnknownOwner
+	}
+	user, rest := lockout.User{ID: id}, value[8:]
+	for _, field := range []*string{&user.Name, &user.DN} {
+		size, n := binary.Uvarint(rest)
+		if n <= 0 || size > uint64(len(rest)-n) {
+			return lockout.User{}, nil, errUnknownOwner
+		}
+		*field, rest = string(rest[n:n+int(size)]), rest[n+int(size):]
+	}
+	if binary.BigEndian.Uint32(value) != ownerSum(user) {
+		return lockout.User{}, nil, errUnknownOwner
+	}
+	if binary.BigEndian.Uint32(value[4:]) != crc32.Checksum(rest, castagnoli) {
+		// A changed digit would still parse, so the engine is shown something that can't.
+		rest = []byte(`{"failed its checksum":true}`)
+	}
+	return user, rest, nil
+}
+
+func recordIn(records *bbolt.Bucket, id string) ([]byte, error) {
+	value := records.Get([]byte(id))
+	if value == nil {
+		return nil, nil
+	}
+	_, record, err := decodeValue(id, value)
+	return record, err
+}

@@ -1,0 +1,136 @@
+package fallback
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/factorlock/factorlock/internal/lastwrite"
+	"github.com/factorlock/factorlock/lockout"
+)
+
+const (
+	queryTimeout = 5 * time.Second
+	diskFull     = "53100"
+)
+
+// Postgres is a side-car that any number of daemons can share.
+type Postgres struct {
+	pool  *pgxpool.Pool
+	fault lastwrite.Fault
+}
+
+// Close closes every connection.
+func (p *Postgres) Close() error {
+	p.pool.Close()
+	return nil
+}
+
+// Capacity implements [lockout.Store].
+func (p *Postgres) Capacity() int { return lockout.MaxRecordSize }
+
+// Load implements [lockout.Store].
+func (p *Postgres) Load(ctx context.Context, user lockout.User) (snapshot lockout.Snapshot, err error) {
+	err = p.read(ctx, func(ctx context.Context) error {
+		var record string
+		err := p.pool.QueryRow(ctx, `SELECT record FROM factorlock_records WHERE id = $1`, user.ID).Scan(&record)
+		if errors.Is(err, pgx.ErrNoRows) {
+			return nil
+		}
+		snapshot.Record = append([]byte{}, record...)
+		return err
+	})
+	return snapshot, err
+}
+
+// read tries once more on fresh connections, since after a restart of the server the pooled ones are dead.
+func (p *Postgres) read(ctx context.Context, query func(context.Context) error) error {
+	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
+	defer cancel()
+	err := explainPostgres(query(ctx))
+	if errors.Is(err, ErrUnreachable) {
+		if p.pool.Reset(); ctx.Err() == nil {
+			err = explainPostgres(query(ctx))
+		}
+	}
+	return err
+}
+
+// Swap implements [lockout.Store].
+func (p *Postgres) Swap(ctx context.Context, user lockout.User, old lockout.Snapshot, record []byte) error {
+	args := pgx.NamedArgs{"id": user.ID, "name": user.Name, "dn": user.DN, "old": string(old.Record), "new": string(record)}
+	switch {
+	case old.Record == nil && record == nil:
+		return nil
+	case old.Record == nil:
+		return p.changeRow(ctx, `INSERT INTO factorlock_records VALUES (@id, @name, @dn, @new) ON CONFLICT DO NOTHING`, args)
+	case record == nil:
+		return p.changeRow(ctx, `DELETE FROM factorlock_records WHERE id = @id AND record = @old`, args)
+	}
+	return p.changeRow(ctx, `UPDATE factorlock_records SET name = @name, dn = @dn, record = @new WHERE id = @id AND record = @old`, args)
+}
+
+func (p *Postgres) changeRow(ctx context.Context, statement string, args pgx.NamedArgs) error {
+	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
+	defer cancel()
+	tag, err := p.pool.Exec(ctx, statement, args)
+	if err == nil && tag.RowsAffected() == 0 {
+		return lockout.ErrConflict
+	}
+	if answer, ok := errors.AsType[*pgconn.PgError](err); err == nil || ok && answer.Code == diskFull {
+		p.fault.Note(explainPostgres(err))
+	}
+	return explainPostgres(err)
+}
+
+// Scan implements [lockout.Store].
+func (p *Postgres) Scan(ctx context.Context, visit func(lockout.User, []byte) error) error {
+	type row struct {
+		lockout.User
+		Record string
+	}
+	for after := ""; ; {
+		var page []row
+		err := p.read(ctx, func(ctx context.Context) (err error) {
+			rows, _ := p.pool.Query(ctx, `SELECT id, name, dn, record FROM factorlock_records WHERE id > $1 ORDER BY id LIMIT $2`, after, scanChunk)
+			page, err = pgx.CollectRows(rows, pgx.RowToStructByPos[row])
+			return err
+		})
+		if err != nil || len(page) == 0 {
+			return err
+		}
+		for _, r := range page {
+			if err := visit(r.User, append([]byte{}, r.Record...)); err != nil {
+				return err
+			}
+			after = r.ID
+		}
+	}
+}
+
+// Check implements [lockout.Store].
+func (p *Postgres) Check(ctx context.Context) error {
+	err := p.read(ctx, func(ctx context.Context) error {
+		_, err := p.pool.Exec(ctx, checkRights)
+		return err
+	})
+	return cmp.Or(err, p.fault.Recent())
+}
+
+// checkRights needs every right on the records, and a server that takes writes, but touches no row.
+const checkRights = `WITH d AS (DELETE FROM factorlock_records WHERE false), u AS (UPDATE factorlock_records SET record = record WHERE false)
+INSERT INTO factorlock_records SELECT * FROM factorlock_records WHERE false`
+
+// SetState implements [Sidecar].
+func (p *Postgres) SetState(ctx context.Context, state State) error {
+	err := p.changeRow(ctx, `UPDATE factorlock_meta SET state = @state`, pgx.NamedArgs{"state": state})
+	if errors.Is(err, lockout.ErrConflict) {
+		return errors.New("the PostgreSQL side-car's table factorlock_meta is empty; restore it from a backup")
+	}
+	return err
+}
