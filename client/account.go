@@ -1,0 +1,77 @@
+package client
+
+import (
+	"encoding/json"
+	"time"
+)
+
+// Account is a user's state at one moment.
+type Account struct {
+	ID     string `json:"id"`
+	Name   string `json:"name"`
+	DN     string `json:"dn"`
+	Locked bool   `json:"locked"`
+	Lock   *Lock  `json:"lock"`
+	// WouldLock is the lock that a trial run does not enforce.
+	WouldLock *Lock `json:"would_lock,omitempty"`
+	// Counters and Remaining are by method ID. They are nil where per-method counters are unsupported.
+	Counters  map[string]int `json:"counters"`
+	Remaining map[string]int `json:"remaining"`
+	// RecentFailures is newest first.
+	RecentFailures []RecentFailure `json:"recent_failures,omitempty"`
+	Directory      DirectoryState  `json:"directory"`
+}
+
+// Lock says why an account is locked.
+type Lock struct {
+	// Reason is "failures", "admin" or "directory".
+	Reason string `json:"reason"`
+	Method string `json:"method,omitempty"`
+	// Since is nil where the directory doesn't say. Until is nil if the lock has no known end.
+	Since *time.Time `json:"since"`
+	Until *time.Time `json:"until"`
+	By    string     `json:"by,omitempty"`
+	Note  string     `json:"note,omitempty"`
+}
+
+// RecentFailure says when an attempt failed, which caller made it, and from where.
+type RecentFailure struct {
+	Method string    `json:"method"`
+	At     time.Time `json:"at"`
+	By     string    `json:"by,omitempty"`
+	Source string    `json:"source,omitempty"`
+}
+
+// DirectoryState is the directory's own lockout.
+type DirectoryState struct {
+	Locked bool `json:"locked"`
+	// Failures is nil where the directory shows no count.
+	Failures *int `json:"failures"`
+}
+
+// Page is a part of the list of locked accounts. It can be short although more follows.
+type Page struct {
+	Users []Account `json:"users"`
+	Next  Cursor    `json:"next"`
+}
+
+// Cursor says where the next page starts. It is empty on the last page.
+type Cursor string
+
+// MarshalJSON writes an empty cursor as null.
+func (c Cursor) MarshalJSON() ([]byte, error) {
+	if c == "" {
+		return []byte("null"), nil
+	}
+	return json.Marshal(string(c))
+}
+
+// Capabilities says what the daemon can do on its directory.
+type Capabilities struct {
+	Vendor            string `json:"vendor"`
+	Mode              string `json:"mode"`
+	PerMethodCounters bool   `json:"per_method_counters"`
+	Reason            string `json:"reason"`
+	// Enforcing is false during a trial run.
+	Enforcing bool `json:"enforcing"`
+}

@@ -1,0 +1,52 @@
+package client
+
+import (
+	"errors"
+	"time"
+)
+
+// Code names a kind of [Error].
+type Code string
+
+// The codes.
+const (
+	CodeInvalidRequest   Code = "invalid_request"
+	CodeUnknownMethod    Code = "unknown_method"
+	CodeUnauthenticated  Code = "unauthenticated"
+	CodeForbidden        Code = "forbidden"
+	CodeUnlockNotAllowed Code = "unlock_not_allowed"
+	CodeUnknownUser      Code = "unknown_user"
+	CodeUnknownFlow      Code = "unknown_flow"
+	CodeNotFound         Code = "not_found"
+	CodeMethodNotAllowed Code = "method_not_allowed"
+	CodeAttemptClosed    Code = "attempt_closed"
+	CodeFlowExpired      Code = "flow_expired"
+	CodeTooLarge         Code = "too_large"
+	CodeLocked           Code = "locked"
+	CodeBackoff          Code = "backoff"
+	CodeBusy             Code = "busy"
+	CodeUnsupported      Code = "unsupported"
+	CodeUnavailable      Code = "unavailable"
+)
+
+// Error is a refusal by the daemon: an RFC 9457 problem. Its text is not for the person signing in.
+type Error struct {
+	Title  string `json:"title"`
+	Status int    `json:"status"`
+	Code   Code   `json:"code"`
+	Detail string `json:"detail"`
+	// Account is set where the user is known and the record could be read.
+	Account *Account `json:"account,omitempty"`
+	// RetryAfter comes with [CodeBackoff] and [CodeBusy].
+	RetryAfter time.Duration `json:"-"`
+}
+
+func (e *Error) Error() string { return e.Detail }
+
+// CodeOf returns the code of an [Error] in err's chain, or "" if there is none.
+func CodeOf(err error) Code {
+	if problem, ok := errors.AsType[*Error](err); ok {
+		return problem.Code
+	}
+	return ""
+}

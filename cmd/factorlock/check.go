@@ -1,0 +1,133 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/factorlock/factorlock/capability"
+	"github.com/factorlock/factorlock/directory"
+	"github.com/factorlock/factorlock/internal/config"
+	"github.com/factorlock/factorlock/internal/daemon"
+	"github.com/factorlock/factorlock/internal/storage"
+	"github.com/factorlock/factorlock/lockout"
+)
+
+func checkCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use: "check --config FILE", Short: "Say what the config and the directory lead to, and what to fix", Args: cobra.NoArgs,
+		Long: "Say what the config and the directory lead to, and what to fix. It changes no data, and exits with 1 if serve would not work.",
+	}
+	path := configFlag(command)
+	command.RunE = action(func(command *cobra.Command, _ []string) error {
+		cfg, err := config.Load(*path)
+		if err != nil {
+			return err
+		}
+		return check(command.Context(), command.OutOrStdout(), cfg)
+	})
+	return command
+}
+
+func check(ctx context.Context, out io.Writer, cfg *config.Config) error {
+	client, err := daemon.Connect(ctx, cfg.Directory)
+	if err != nil {
+		return err
+	}
+	defer client.Close()
+	var facts table
+	var warnings []string
+	facts.row("Directory:", string(client.Info().Vendor)+", users under "+client.Info().BaseDN)
+	for _, server := range client.Servers() {
+		state := "up"
+		if server.Err != nil {
+			state, warnings = "down", append(warnings, server.Err.Error())
+		}
+		facts.row("Server:", server.URL+" is "+state)
+	}
+	plan, err := storage.Decide(ctx, client, cfg.Store)
+	if err != nil {
+		facts.print(out)
+		return err
+	}
+	advice, err := daemon.Advise(ctx, client, cfg)
+	if err != nil {
+		return err
+	}
+	facts.row("Mode:", string(plan.Mode))
+	facts.row("Because:", plan.Reason)
+	facts.row("Records:", plan.Where())
+	for _, line := range nativeLockout(advice.Native) {
+		facts.row("Own lockout:", line)
+	}
+	facts.print(out)
+	if plan.Mode != capability.Unsupported {
+		say(out, "")
+		methodTable(cfg.Policy).print(out)
+	}
+	say(out, "")
+	if plan.Busy {
+		warnings = append(warnings, "a running factorlock has the side-car open, so the file was not verified; a second daemon needs store.postgres_url")
+	}
+	taken, err := daemon.CheckLocal(cfg)
+	if err != nil {
+		return err
+	}
+	warnings = slices.Concat(warnings, plan.Warnings, advice.Warnings, taken)
+	for _, warning := range warnings {
+		say(out, "Warning: %s", printable(warning))
+	}
+	if len(warnings) > 0 {
+		say(out, "OK, with the above in mind: factorlock serve will work.")
+	} else {
+		say(out, "OK: factorlock serve will work.")
+	}
+	return nil
+}
+
+func nativeLockout(policies []directory.NativePolicy) []string {
+	var lines []string
+	for _, policy := range policies {
+		if policy.Unreadable {
+			lines = append(lines, "unknown ("+policy.DN+")")
+		} else if policy.Threshold > 0 {
+			lines = append(lines, fmt.Sprintf("the directory locks on failure %d (%s)", policy.Threshold, policy.DN))
+		}
+	}
+	if len(lines) == 0 {
+		return []string{"none found"}
+	}
+	return lines
+}
+
+func methodTable(policy lockout.Policy) *table {
+	var t table
+	t.row("METHOD", "LOCKS ON", "FOR", "ALSO")
+	for _, method := range slices.Sorted(maps.Keys(policy.Methods)) {
+		limits := policy.Methods[method]
+		lasts := "until unlocked"
+		if limits.LockDuration > 0 && limits.Budget() < limits.MaxConsecutive {
+			lasts = limits.LockDuration.String()
+		}
+		var also []string
+		if limits.FailureWindow > 0 {
+			also = append(also, "forgets failures after "+limits.FailureWindow.String())
+		}
+		if limits.FailureWindow > 0 || limits.LockDuration > 0 {
+			also = append(also, fmt.Sprintf("locks for good on failure %d in a row", limits.MaxConsecutive))
+		}
+		if backoff := limits.Backoff; backoff.Base > 0 {
+			also = append(also, fmt.Sprintf("backs off %v to %v", backoff.Base, backoff.Max))
+		}
+		if method == policy.PasswordMethod {
+			also = append(also, "is the directory's password")
+		}
+		t.row(string(method), fmt.Sprint("failure ", limits.Budget()), lasts, strings.Join(also, "; "))
+	}
+	return &t
+}

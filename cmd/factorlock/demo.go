@@ -1,0 +1,28 @@
+package main
+
+import (
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/factorlock/factorlock/internal/demo"
+	"github.com/factorlock/factorlock/testenv"
+)
+
+func demoCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use: "demo", Short: "Try factorlock on an embedded directory", Args: cobra.NoArgs,
+		Long: "Try factorlock on an embedded directory. It plays a sign-in and a lockout, then keeps serving on loopback. Nothing is kept.",
+	}
+	profile := choiceFlag(command, "profile", string(testenv.ProfileOpenLDAP), "the server to imitate",
+		string(testenv.ProfileOpenLDAP), string(testenv.ProfileMSAD), string(testenv.ProfileGlauth))
+	once := command.Flags().Bool("once", false, "exit when the play is over")
+	command.RunE = action(func(command *cobra.Command, _ []string) error {
+		signal.Ignore(syscall.SIGPIPE) // It would leave the files behind.
+		return demo.Run(command.Context(), demo.Options{
+			Profile: testenv.Profile(profile.value), Once: *once, Version: currentVersion(), Out: command.OutOrStdout(),
+		})
+	})
+	return command
+}

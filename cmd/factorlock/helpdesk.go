@@ -1,0 +1,100 @@
+package main
+
+import (
+	"cmp"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/factorlock/factorlock/client"
+	"github.com/factorlock/factorlock/internal/config"
+)
+
+const (
+	defaultURL = "http://127.0.0.1:8389"
+	// apiTimeout leaves room for listing a large store.
+	apiTimeout = 2 * time.Minute
+)
+
+// desk is what the help-desk commands share.
+type desk struct {
+	*client.Client
+	json bool
+}
+
+func deskCommand(command *cobra.Command, do func(*cobra.Command, desk, []string) error) *cobra.Command {
+	flags := command.Flags()
+	address := flags.String("url", "", "the daemon's API (default $FACTORLOCK_URL, or "+defaultURL+")")
+	tokenFile := flags.String("token-file", "", "a `file` with the secret of an admin token (default: the secret in $FACTORLOCK_TOKEN)")
+	caFile := flags.String("ca-file", "", "a PEM `file` to verify the daemon with (default $FACTORLOCK_CA_FILE, or the system's CAs)")
+	asJSON := flags.Bool("json", false, "print JSON")
+	command.ValidArgsFunction = cobra.NoFileCompletions
+	command.RunE = action(func(command *cobra.Command, args []string) error {
+		base := cmp.Or(*address, os.Getenv("FACTORLOCK_URL"), defaultURL)
+		api, err := newClient(base, *tokenFile, cmp.Or(*caFile, os.Getenv("FACTORLOCK_CA_FILE")))
+		if err != nil {
+			return &exitError{exitUsage, err}
+		}
+		return explainCall(base, do(command, desk{api, *asJSON}, args))
+	})
+	return command
+}
+
+func newClient(base, tokenFile, caFile string) (_ *client.Client, err error) {
+	token := strings.TrimSpace(strings.TrimPrefix(os.Getenv("FACTORLOCK_TOKEN"), "\uFEFF"))
+	if tokenFile != "" {
+		if token, err = config.ReadSecret(tokenFile); err != nil {
+			return nil, err
+		}
+	}
+	if token == "" {
+		return nil, errors.New(`no token: set FACTORLOCK_TOKEN to the secret of a token with the role "admin", or use --token-file`)
+	}
+	secure := &tls.Config{MinVersion: tls.VersionTLS12}
+	if caFile != "" {
+		if secure.RootCAs, err = config.ReadCAs(caFile); err != nil {
+			return nil, err
+		}
+	}
+	return client.New(base, token, &http.Client{Timeout: apiTimeout, Transport: &http.Transport{TLSClientConfig: secure, Proxy: http.ProxyFromEnvironment}})
+}
+
+func explainCall(base string, err error) error {
+	if _, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
+		return fmt.Errorf("the certificate of %s is not trusted (%w); pass its CA with --ca-file", base, errors.Unwrap(err))
+	}
+	if transport, ok := errors.AsType[*url.Error](err); ok {
+		return fmt.Errorf("no answer from %s (%w); check that the daemon runs, and --url", base, transport.Err)
+	}
+	switch client.CodeOf(err) {
+	case client.CodeUnknownUser:
+		return &exitError{exitUnknownUser, err}
+	case client.CodeUnauthenticated:
+		return fmt.Errorf("%s does not know this token; check FACTORLOCK_TOKEN or --token-file", base)
+	}
+	return err
+}
+
+func aboutUser(user string, err error) error {
+	if code := client.CodeOf(err); code == "" || code == client.CodeUnauthenticated || code == client.CodeForbidden {
+		return err
+	}
+	return fmt.Errorf("%s: %w", printable(user), err)
+}
+
+func lockCause(lock *client.Lock) string {
+	switch lock.Reason {
+	case "failures":
+		return "too many " + lock.Method + " failures"
+	case "admin":
+		return "an administrator (" + lock.By + ")"
+	}
+	return "the directory's own lockout"
+}

@@ -1,0 +1,43 @@
+package main
+
+import (
+	"cmp"
+
+	"github.com/spf13/cobra"
+
+	"github.com/factorlock/factorlock/client"
+)
+
+const largestPage = 5000
+
+func lockedCommand() *cobra.Command {
+	command := &cobra.Command{Use: "locked", Short: "List every locked account", Args: cobra.NoArgs}
+	wouldLock := command.Flags().Bool("would-lock", false, "list the accounts that a trial run would have locked")
+	return deskCommand(command, func(command *cobra.Command, d desk, _ []string) error {
+		all := client.Page{Users: []client.Account{}}
+		for more := true; more; more = all.Next != "" {
+			page, err := d.Locked(command.Context(), client.Query{WouldLock: *wouldLock, After: all.Next, Limit: largestPage})
+			if err != nil {
+				return err
+			}
+			all.Users, all.Next = append(all.Users, page.Users...), page.Next
+		}
+		out := command.OutOrStdout()
+		switch {
+		case d.json:
+			return printJSON(out, all)
+		case len(all.Users) == 0 && *wouldLock:
+			say(out, "No account would be locked.")
+		case len(all.Users) == 0:
+			say(out, "No account is locked.")
+		default:
+			list := table{{"USER", "REASON", "METHOD", "SINCE", "UNTIL"}}
+			for _, account := range all.Users {
+				lock := cmp.Or(account.Lock, account.WouldLock)
+				list.row(account.Name, lock.Reason, cmp.Or(lock.Method, "-"), clock(lock.Since, "-"), clock(lock.Until, "-"))
+			}
+			list.print(out)
+		}
+		return nil
+	})
+}

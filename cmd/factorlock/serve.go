@@ -1,0 +1,48 @@
+package main
+
+import (
+	"errors"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/factorlock/factorlock/internal/config"
+	"github.com/factorlock/factorlock/internal/daemon"
+)
+
+func serveCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use: "serve --config FILE", Short: "Run the daemon", Args: cobra.NoArgs,
+		Long: "Run the daemon. SIGHUP reloads the policy, tokens and certificates; SIGTERM lets requests in flight finish.",
+	}
+	path := configFlag(command)
+	command.RunE = action(func(command *cobra.Command, _ []string) error {
+		hangUps := make(chan os.Signal, 1)
+		signal.Notify(hangUps, syscall.SIGHUP)
+		defer signal.Stop(hangUps)
+		// A log reader that goes away must not take sign-ins with it.
+		signal.Ignore(syscall.SIGPIPE)
+
+		cfg, err := config.Load(*path)
+		if err != nil {
+			return err
+		}
+		d, err := daemon.Start(daemon.Options{Config: cfg, Version: currentVersion(), Log: command.ErrOrStderr(), Stdout: command.OutOrStdout()})
+		if err != nil {
+			return err
+		}
+		for {
+			select {
+			case <-hangUps:
+				_ = d.Reload() // It logs its errors, and exports them.
+			case err := <-d.Failed():
+				return errors.Join(err, d.Close())
+			case <-command.Context().Done():
+				return d.Close()
+			}
+		}
+	})
+	return command
+}

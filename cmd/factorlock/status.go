@@ -1,0 +1,82 @@
+package main
+
+import (
+	"cmp"
+	"io"
+	"maps"
+	"slices"
+	"strconv"
+
+	"github.com/spf13/cobra"
+
+	"github.com/factorlock/factorlock/client"
+)
+
+func statusCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use: "status USER", Short: "Say whether a user is locked, and why", Args: cobra.ExactArgs(1),
+		Long: "Say whether a user is locked, and why. It exits with 4 if the user is unknown.",
+	}
+	exitCode := command.Flags().Bool("exit-code", false, "exit with 3 if the account is locked")
+	return deskCommand(command, func(command *cobra.Command, d desk, args []string) error {
+		account, err := d.Status(command.Context(), args[0])
+		if err != nil {
+			return aboutUser(args[0], err)
+		}
+		if d.json {
+			err = printJSON(command.OutOrStdout(), account)
+		} else {
+			printAccount(command.OutOrStdout(), account)
+		}
+		if err == nil && account.Locked && *exitCode {
+			return &exitError{code: exitLocked}
+		}
+		return err
+	})
+}
+
+func printAccount(out io.Writer, account client.Account) {
+	var facts table
+	facts.row("User:", account.Name)
+	facts.row("DN:", account.DN)
+	lock := cmp.Or(account.Lock, account.WouldLock)
+	switch {
+	case account.Locked:
+		facts.row("State:", "locked by "+lockCause(lock))
+	case lock != nil:
+		facts.row("State:", "not locked, but only because of the trial run: "+lockCause(lock))
+	default:
+		facts.row("State:", "not locked")
+	}
+	if lock != nil {
+		facts.row("Since:", clock(lock.Since, "unknown"))
+		facts.row("Until:", clock(lock.Until, "unlocked"))
+		if lock.Note != "" {
+			facts.row("Note:", lock.Note)
+		}
+	}
+	if native := account.Directory; native.Locked && native.Failures != nil {
+		facts.row("Directory:", "locked by its own lockout, "+count(*native.Failures, "failure"))
+	} else if native.Failures != nil && *native.Failures > 0 {
+		facts.row("Directory:", "has counted "+count(*native.Failures, "failure")+" itself")
+	}
+	if account.Counters == nil {
+		facts.row("Counters:", "unsupported on this directory")
+	}
+	facts.print(out)
+
+	if account.Counters != nil {
+		counters := table{{}, {"METHOD", "FAILURES", "REMAINING"}}
+		for _, method := range slices.Sorted(maps.Keys(account.Counters)) {
+			counters.row(method, strconv.Itoa(account.Counters[method]), strconv.Itoa(account.Remaining[method]))
+		}
+		counters.print(out)
+	}
+	if len(account.RecentFailures) > 0 {
+		failures := table{{}, {"LAST FAILURES", "METHOD", "THROUGH", "FROM"}}
+		for _, failure := range account.RecentFailures {
+			failures.row(clock(&failure.At, ""), failure.Method, cmp.Or(failure.By, "-"), cmp.Or(failure.Source, "-"))
+		}
+		failures.print(out)
+	}
+}

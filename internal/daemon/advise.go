@@ -1,0 +1,50 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/factorlock/factorlock/capability"
+	"github.com/factorlock/factorlock/directory"
+	"github.com/factorlock/factorlock/internal/config"
+)
+
+// Advice is what the directory shows about a config, apart from the store.
+type Advice struct {
+	Native   []directory.NativePolicy
+	Warnings []string
+}
+
+// Advise finds what would work, but not as meant. Its error is a directory that doesn't answer.
+func Advise(ctx context.Context, client *directory.Client, cfg *config.Config) (Advice, error) {
+	var advice Advice
+	warn := func(format string, args ...any) {
+		advice.Warnings = append(advice.Warnings, fmt.Sprintf(format, args...))
+	}
+	var err error
+	if advice.Native, err = client.NativePolicies(ctx); errors.Is(err, directory.ErrUnreachable) {
+		return Advice{}, err
+	} else if err != nil {
+		warn("the directory's own lockout policy could not be read: %v", err)
+	}
+	policy := cfg.Policy
+	advice.Warnings = append(advice.Warnings, capability.NativeWarnings(advice.Native, policy.Methods[policy.PasswordMethod])...)
+	if policy.Trial {
+		warn("enforce = false: this is a trial run, and no number of failures stops a guess")
+	}
+	mustExist := func(key, dn string) {
+		if entry, err := client.Read(ctx, dn, "1.1"); entry == nil && err == nil {
+			warn("%s names %s, which is no entry that the service account can see; check its spelling", key, dn)
+		}
+	}
+	if cfg.Console != nil {
+		mustExist("console.admin_group", cfg.Console.AdminGroup)
+	}
+	if cfg.Proxy != nil {
+		for _, dn := range cfg.Proxy.Exempt {
+			mustExist("proxy.exempt", dn)
+		}
+	}
+	return advice, nil
+}

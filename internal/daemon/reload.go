@@ -1,0 +1,80 @@
+package daemon
+
+import (
+	"errors"
+	"reflect"
+
+	"github.com/factorlock/factorlock/internal/config"
+)
+
+// Reload reopens the audit log, and reads the config file again for the policy, the tokens and the
+// certificates. After an error the old config keeps running.
+func (d *Daemon) Reload() error {
+	d.reloading.Lock()
+	defer d.reloading.Unlock()
+	auditErr := d.audit.Reopen()
+	next, err := config.Load(d.started.Path)
+	if err == nil {
+		err = d.apply(next)
+	}
+	d.reloadFailed.Store(err != nil || auditErr != nil)
+	if auditErr != nil {
+		d.logger.Error("the old audit file stays in use", "error", auditErr)
+	}
+	if err != nil {
+		d.logger.Error("the reload failed; the old config keeps running", "error", err)
+	}
+	return errors.Join(err, auditErr)
+}
+
+func (d *Daemon) apply(next *config.Config) error {
+	if b := d.backend.Load(); b != nil {
+		if err := b.engine.SetPolicy(next.Policy); err != nil {
+			return err
+		}
+	}
+	d.metrics.AddMethods(next.Policy)
+	d.api.SetTokens(next.HTTP.Tokens)
+	current := *d.current.Load()
+	current.Policy, current.HTTP.Tokens = next.Policy, next.HTTP.Tokens
+	if current.HTTP.Certificate != nil && next.HTTP.Certificate != nil {
+		current.HTTP.Certificate = next.HTTP.Certificate
+	}
+	if current.Proxy != nil && current.Proxy.Certificate != nil && next.Proxy != nil && next.Proxy.Certificate != nil {
+		current.Proxy = new(*current.Proxy)
+		current.Proxy.Certificate = next.Proxy.Certificate
+	}
+	d.current.Store(&current)
+	wake(d.locksChanged)
+	if stale := differences(current, *next); len(stale) > 0 {
+		d.logger.Warn("reloaded, but some changes need a restart", "tables", stale)
+	} else {
+		d.logger.Info("reloaded")
+	}
+	return nil
+}
+
+func differences(running, wanted config.Config) []string {
+	// A pool holds functions, which never compare equal.
+	if running.Directory.RootCAs.Equal(wanted.Directory.RootCAs) {
+		wanted.Directory.RootCAs = running.Directory.RootCAs
+	}
+	var tables []string
+	for _, table := range []struct {
+		name string
+		same bool
+	}{
+		{"directory", reflect.DeepEqual(running.Directory, wanted.Directory)},
+		{"store", running.Store == wanted.Store},
+		{"http", reflect.DeepEqual(running.HTTP, wanted.HTTP)},
+		{"metrics", running.Metrics == wanted.Metrics},
+		{"audit", running.Audit == wanted.Audit},
+		{"proxy", reflect.DeepEqual(running.Proxy, wanted.Proxy)},
+		{"console", reflect.DeepEqual(running.Console, wanted.Console)},
+	} {
+		if !table.same {
+			tables = append(tables, table.name)
+		}
+	}
+	return tables
+}

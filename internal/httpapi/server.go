@@ -1,0 +1,135 @@
+// Package httpapi serves the HTTP API. It authenticates callers and translates; the engine decides.
+package httpapi
+
+import (
+	"crypto/sha256"
+	"log/slog"
+	"net/http"
+	"path"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/factorlock/factorlock/client"
+	"github.com/factorlock/factorlock/internal/config"
+	"github.com/factorlock/factorlock/lockout"
+)
+
+// Backend is what the API needs once the daemon is ready.
+type Backend struct {
+	Engine       *lockout.Engine
+	Capabilities client.Capabilities
+}
+
+// Server answers 503 until it has a backend.
+type Server struct {
+	mux     *http.ServeMux
+	logger  *slog.Logger
+	observe func(time.Duration)
+	backend atomic.Pointer[Backend]
+	// tokens is keyed on a hash, so the time that a look-up takes says nothing about a secret.
+	tokens atomic.Pointer[map[[sha256.Size]byte]config.Token]
+}
+
+// call is one authenticated request.
+type call struct {
+	*http.Request
+	*Backend
+	origin lockout.Origin
+}
+
+type route struct {
+	method, path string
+	role         config.Role
+	status       int
+	// serve returns the body of the answer.
+	serve func(call) (any, error)
+}
+
+var routes = []route{
+	{http.MethodPost, "/v1/flows", config.RoleLogin, http.StatusCreated, startFlow},
+	{http.MethodPost, "/v1/flows/{flow}/password", config.RoleLogin, http.StatusOK, checkPassword},
+	{http.MethodPost, "/v1/flows/{flow}/attempts", config.RoleLogin, http.StatusCreated, reserveAttempt},
+	{http.MethodPut, "/v1/flows/{flow}/attempts/{attempt}", config.RoleLogin, http.StatusOK, reportAttempt},
+	{http.MethodPost, "/v1/flows/{flow}/complete", config.RoleLogin, http.StatusOK, completeFlow},
+	{http.MethodGet, "/v1/capabilities", config.RoleLogin, http.StatusOK, capabilities},
+	{http.MethodGet, "/v1/users", config.RoleAdmin, http.StatusOK, listLocked},
+	{http.MethodGet, "/v1/users/{user}", config.RoleAdmin, http.StatusOK, userStatus},
+	{http.MethodPost, "/v1/users/{user}/lock", config.RoleAdmin, http.StatusOK, withNote((*lockout.Engine).Lock)},
+	{http.MethodPost, "/v1/users/{user}/unlock", config.RoleAdmin, http.StatusOK, withNote((*lockout.Engine).Unlock)},
+}
+
+// New returns a server. observe gets the duration of each authenticated request.
+func New(tokens []config.Token, logger *slog.Logger, observe func(time.Duration)) *Server {
+	s := &Server{mux: http.NewServeMux(), logger: logger, observe: observe}
+	s.SetTokens(tokens)
+	for _, r := range routes {
+		s.mux.HandleFunc(r.path, func(w http.ResponseWriter, request *http.Request) { s.serve(w, request, r) })
+	}
+	s.mux.HandleFunc("/", notFound)
+	return s
+}
+
+// SetTokens replaces the tokens.
+func (s *Server) SetTokens(tokens []config.Token) {
+	byHash := make(map[[sha256.Size]byte]config.Token, len(tokens))
+	for _, token := range tokens {
+		byHash[sha256.Sum256([]byte(token.Secret))] = token
+	}
+	s.tokens.Store(&byHash)
+}
+
+// SetBackend makes the server ready.
+func (s *Server) SetBackend(backend Backend) { s.backend.Store(&backend) }
+
+func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	// The mux would redirect "/v1/users//lock" to the status of a user named "lock".
+	if escaped := r.URL.EscapedPath(); path.Clean(escaped) != escaped {
+		notFound(w, r)
+		return
+	}
+	s.mux.ServeHTTP(w, r)
+}
+
+func notFound(w http.ResponseWriter, _ *http.Request) {
+	writeProblem(w, problem(client.CodeNotFound, "there is no such route"))
+}
+
+func (s *Server) serve(w http.ResponseWriter, r *http.Request, route route) {
+	token, known := s.authenticate(r)
+	if !known {
+		s.logger.Warn("refused a request without a valid token", "from", r.RemoteAddr)
+		w.Header().Set("WWW-Authenticate", `Bearer realm="factorlock"`)
+		writeProblem(w, problem(client.CodeUnauthenticated, `send the secret of one of [[http.tokens]] as "Authorization: Bearer SECRET"`))
+		return
+	}
+	defer func(start time.Time) { s.observe(time.Since(start)) }(time.Now())
+	backend := s.backend.Load()
+	switch {
+	case r.Method != route.method:
+		w.Header().Set("Allow", route.method)
+		writeProblem(w, problem(client.CodeMethodNotAllowed, "this route takes "+route.method))
+	case !slices.Contains([]config.Role{route.role, config.RoleAdmin}, token.Role):
+		writeProblem(w, problem(client.CodeForbidden, `this call needs a token with the role "admin"`))
+	case backend == nil:
+		writeProblem(w, problem(client.CodeUnavailable, "the daemon is not ready; /readyz says why"))
+	default:
+		answer, err := route.serve(call{r, backend, lockout.Origin{By: token.Name}})
+		if err == nil {
+			writeJSON(w, route.status, "application/json", answer)
+			return
+		}
+		refusal := problemOf(err)
+		if refusal.Code == client.CodeUnavailable && r.Context().Err() == nil {
+			s.logger.Error("an API call failed", "route", route.path, "error", err)
+		}
+		writeProblem(w, refusal)
+	}
+}
+
+func (s *Server) authenticate(r *http.Request) (config.Token, bool) {
+	scheme, secret, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	token, known := (*s.tokens.Load())[sha256.Sum256([]byte(strings.TrimSpace(secret)))]
+	return token, known && strings.EqualFold(scheme, "Bearer")
+}

@@ -1,0 +1,107 @@
+package ldapproxy
+
+import (
+	"slices"
+
+	"github.com/go-ldap/ldap/v3"
+
+	"github.com/factorlock/factorlock/directory"
+	"github.com/factorlock/factorlock/internal/ldapwire"
+	"github.com/factorlock/factorlock/lockout"
+)
+
+func wrongPassword(vendor directory.Vendor) ldapwire.Result {
+	result := ldapwire.Result{Code: ldap.LDAPResultInvalidCredentials}
+	if vendor == directory.ActiveDirectory {
+		result.Diagnostic = "80090308: LdapErr: DSID-0C0903A9, comment: AcceptSecurityContext error, data 52e, v1db1"
+	}
+	return result
+}
+
+func (c *session) bind(r request) error {
+	fields := r.Op.Read()
+	version, name, credentials := fields.Take(ldapwire.TagInteger), fields.Take(ldapwire.TagString), fields.Any()
+	if err := fields.End(); err != nil {
+		return err
+	}
+	release, quiet := c.holdUpstream()
+	// A bind ends what came before it (RFC 4511, section 4.2.1), so a new connection will do.
+	if !quiet || c.upstream != nil && c.upstream.isDead() {
+		c.dropUpstream()
+	}
+	o := c.tryBind(r, version, string(name.Body), credentials)
+	if o.err != nil || o.verdict.Result != lockout.Success {
+		c.becomeAnonymous()
+	}
+	c.everBound = c.everBound || c.identity() != ""
+	release()
+	return c.conclude(r, o)
+}
+
+func (c *session) tryBind(r request, version ldapwire.Element, name string, credentials ldapwire.Element) outcome {
+	backend := c.server.backend.Load()
+	switch {
+	case credentials.Tag != ldapwire.TagSimplePassword:
+		return outcome{err: refuse(ldap.LDAPResultAuthMethodNotSupported, "only simple binds can be counted; SASL and NTLM are not passed on")}
+	case backend == nil:
+		return outcome{err: errUnavailable}
+	case name == "" && len(credentials.Body) == 0:
+		return c.bindAnonymously(r)
+	case len(credentials.Body) == 0:
+		return outcome{err: refuse(ldap.LDAPResultUnwillingToPerform, "a bind with a name and no password is not allowed")}
+	case c.server.Config.RequireTLS && !c.secure:
+		return outcome{err: errNeedsTLS}
+	}
+	for _, control := range r.controls {
+		if control.Critical && !slices.Contains(backend.Client.Info().Controls, control.OID) {
+			return outcome{err: refuse(ldap.LDAPResultUnavailableCriticalExtension, "the directory does not support a critical control")}
+		}
+	}
+	o := c.try(backend, attempt{
+		request: r, name: name, wrong: wrongPassword, read: readBind,
+		encode: func(dn string) []byte {
+			return ldapwire.Encode(ldapwire.OpBind, version.Raw, ldapwire.EncodeString(ldapwire.TagString, dn), credentials.Raw)
+		},
+	})
+	// The directory's own words would tell a real name from an invented one.
+	if o.err == nil && (o.verdict.Result == lockout.Failure || o.verdict == malformedBind) {
+		o.err = new(refusal(wrongPassword(backend.Client.Info().Vendor)))
+	}
+	return o
+}
+
+// malformedBind is the verdict on a version or control that the directory turned down before it looked at the password.
+var malformedBind = lockout.Verdict{Result: lockout.Exempt, Reason: "not_tried"}
+
+func readBind(answer directory.Answer, vendor directory.Vendor) (lockout.Verdict, error) {
+	if answer.Code == ldap.LDAPResultProtocolError || answer.Code == ldap.LDAPResultUnavailableCriticalExtension {
+		return malformedBind, nil
+	}
+	return answer.OfBind(vendor)
+}
+
+func (c *session) bindAnonymously(r request) (o outcome) {
+	up, err := c.connected()
+	if err == nil {
+		o.reply, err = up.exchange(r.Op.Raw, r.Controls.Raw, c.server.Timeout)
+	}
+	if err != nil {
+		return outcome{err: errUnavailable}
+	}
+	if result, err := o.reply.ParseResult(); err == nil && result.Code == ldap.LDAPResultSuccess {
+		up.setIdentity("")
+		o.verdict.Result = lockout.Success
+	}
+	return o
+}
+
+// becomeAnonymous doesn't rely on the directory: it never saw a refused bind, and some keep the old identity after a failed one.
+func (c *session) becomeAnonymous() {
+	if c.identity() == "" {
+		return
+	}
+	anonymous := request{Message: ldapwire.Message{Op: ldapwire.Element{Raw: ldapwire.EncodeBind("", nil)}}}
+	if c.bindAnonymously(anonymous); c.identity() != "" {
+		c.dropUpstream()
+	}
+}

@@ -1,0 +1,181 @@
+// Package ldapproxy puts the engine in front of applications that only speak LDAP.
+//
+// Each client has its own connection to the directory. Whatever tests a password is run by the engine
+// or refused; everything else is relayed as it is.
+package ldapproxy
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"log/slog"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/go-ldap/ldap/v3"
+
+	"github.com/factorlock/factorlock/directory"
+	"github.com/factorlock/factorlock/internal/config"
+	"github.com/factorlock/factorlock/lockout"
+)
+
+// Limits; docs/proxy.md lists them.
+const (
+	maxAnonymousMessage = 64 << 10
+	maxMessage          = 16 << 20
+	maxNesting          = 64
+	maxPending          = 1024
+	// anonymousPatience and patience bound the time from a message's first byte to its last.
+	anonymousPatience = 10 * time.Second
+	patience          = 2 * time.Minute
+	// evictAfter is how long a stranger's silent connection keeps its place when all are taken.
+	evictAfter = time.Second
+)
+
+// Options configures a [Server].
+type Options struct {
+	Config config.Proxy
+	// Timeout bounds the directory's answer to a password.
+	Timeout time.Duration
+	// TLS is nil without a certificate.
+	TLS    *tls.Config
+	Logger *slog.Logger
+	// Observe gets the duration of each attempt.
+	Observe func(time.Duration)
+}
+
+// Backend is what the proxy needs once the daemon is ready.
+type Backend struct {
+	Engine *lockout.Engine
+	Client *directory.Client
+}
+
+// Server answers "unavailable" until it has a backend.
+type Server struct {
+	Options
+	exempt  []exemptDN
+	backend atomic.Pointer[Backend]
+
+	// closing ends with the start of a shutdown.
+	closing  context.Context
+	close    context.CancelFunc
+	mu       sync.Mutex
+	sessions map[*session]struct{}
+	running  sync.WaitGroup
+}
+
+type exemptDN struct {
+	text   string
+	parsed *ldap.DN
+}
+
+// New returns a proxy.
+func New(options Options) *Server {
+	s := &Server{Options: options, sessions: map[*session]struct{}{}}
+	s.closing, s.close = context.WithCancel(context.Background())
+	for _, dn := range options.Config.Exempt {
+		if parsed, err := ldap.ParseDN(dn); err == nil {
+			s.exempt = append(s.exempt, exemptDN{dn, parsed})
+		}
+	}
+	return s
+}
+
+// SetBackend makes the proxy ready.
+func (s *Server) SetBackend(backend Backend) { s.backend.Store(&backend) }
+
+// Connections counts the open client connections.
+func (s *Server) Connections() int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return len(s.sessions)
+}
+
+// Serve accepts clients until [Server.Shutdown], and closes the listener. ldaps means TLS from the first byte.
+func (s *Server) Serve(listener net.Listener, ldaps bool) {
+	context.AfterFunc(s.closing, func() { _ = listener.Close() })
+	for {
+		socket, err := listener.Accept()
+		if errors.Is(err, net.ErrClosed) {
+			return
+		}
+		if err != nil {
+			// Most likely no file descriptor is left, which passes.
+			s.Logger.Error("the proxy can't accept a connection", "error", err)
+			time.Sleep(50 * time.Millisecond)
+			continue
+		}
+		s.admit(newSession(s, socket), ldaps)
+	}
+}
+
+func (s *Server) admit(c *session, ldaps bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closing.Err() != nil {
+		_ = c.socket.Close()
+		return
+	}
+	if len(s.sessions) >= s.Config.MaxConnections && !s.evict() {
+		s.Logger.Warn("the proxy refused a connection; raise proxy.max_connections if this is real use", "from", c.origin.Source)
+		_ = c.socket.Close()
+		return
+	}
+	s.sessions[c] = struct{}{}
+	s.running.Go(func() {
+		c.run(ldaps)
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		delete(s.sessions, c)
+	})
+}
+
+// evict closes the longest-silent connection that never bound, so that strangers can't hold every place.
+func (s *Server) evict() bool {
+	var victim *session
+	oldest := time.Now().Add(-evictAfter).UnixNano()
+	for c := range s.sessions {
+		if since := c.strangerSince.Load(); since != 0 && since < oldest {
+			victim, oldest = c, since
+		}
+	}
+	if victim == nil {
+		return false
+	}
+	delete(s.sessions, victim)
+	_ = victim.socket.Close()
+	return true
+}
+
+// Shutdown lets the operations in flight finish, and cuts them off when ctx ends.
+func (s *Server) Shutdown(ctx context.Context) {
+	each := func(do func(net.Conn)) {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		for c := range s.sessions {
+			do(c.socket)
+		}
+	}
+	s.close()
+	each(func(socket net.Conn) { _ = socket.SetReadDeadline(time.Now()) })
+	stop := context.AfterFunc(ctx, func() { each(func(socket net.Conn) { _ = socket.Close() }) })
+	defer stop()
+	s.running.Wait()
+}
+
+// exemptAs returns the exempt DN that dn is a spelling of, or "".
+func (s *Server) exemptAs(dn string) string {
+	if len(s.exempt) == 0 {
+		return ""
+	}
+	if parsed, err := ldap.ParseDN(dn); err == nil {
+		for _, exempt := range s.exempt {
+			if exempt.parsed.EqualFold(parsed) {
+				return exempt.text
+			}
+		}
+	}
+	return ""
+}

@@ -1,0 +1,59 @@
+package metrics
+
+import (
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/factorlock/factorlock/capability"
+	"github.com/factorlock/factorlock/directory"
+	"github.com/factorlock/factorlock/lockout"
+)
+
+// State is the daemon at the moment of a scrape.
+type State struct {
+	Ready, StoreUp, Enforcing, Reloaded bool
+	// Mode is empty, and Survey nil, while unknown.
+	Mode             capability.Mode
+	Survey           *lockout.Survey
+	Servers          []directory.ServerStatus
+	ProxyConnections int
+}
+
+// stateCollector leaves out what is unknown: a 0 would say that nobody is locked.
+type stateCollector func() State
+
+// Describe sends nothing, which tells the registry that the set of series varies.
+func (stateCollector) Describe(chan<- *prometheus.Desc) {}
+
+func (c stateCollector) Collect(out chan<- prometheus.Metric) {
+	gauge := func(name, help string, value int, labels prometheus.Labels) {
+		out <- prometheus.MustNewConstMetric(prometheus.NewDesc(prefix+name, help, nil, labels), prometheus.GaugeValue, float64(value))
+	}
+	state := c()
+	gauge("ready", "1 while /readyz says so.", bit(state.Ready), nil)
+	gauge("store_up", "1 while the store as a whole can be read and written.", bit(state.StoreUp), nil)
+	gauge("enforcing", "0 during a trial run.", bit(state.Enforcing), nil)
+	gauge("config_reload_success", "0 if the last reload failed, and the old config still runs.", bit(state.Reloaded), nil)
+	gauge("proxy_connections", "Open client connections of the proxy.", state.ProxyConnections, nil)
+	for _, server := range state.Servers {
+		gauge("directory_up", "1 while the server answers.", bit(server.Err == nil), prometheus.Labels{"url": server.URL})
+	}
+	for _, mode := range []capability.Mode{capability.Directory, capability.Sidecar, capability.Unsupported} {
+		gauge("store_mode", "1 for the mode in use.", bit(mode == state.Mode), prometheus.Labels{"mode": string(mode)})
+	}
+	if state.Mode != "" {
+		gauge("per_method_counters_supported", "0 in the unsupported mode.", bit(state.Mode != capability.Unsupported), nil)
+	}
+	if survey := state.Survey; survey != nil {
+		gauge("locked_users", "Accounts that the store holds a lock for.", survey.Locked, nil)
+		gauge("would_lock_users", "Accounts that enforcement would lock.", survey.WouldLock, nil)
+		gauge("recently_failed_users", "Accounts with a failure in the last 15 minutes.", survey.RecentlyFailed, nil)
+		gauge("unreadable_records", "Records that are damaged or from a newer version.", survey.Unreadable, nil)
+	}
+}
+
+func bit(on bool) int {
+	if on {
+		return 1
+	}
+	return 0
+}
