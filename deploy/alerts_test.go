@@ -3,10 +3,12 @@ package deploy_test
 import (
 	"strings"
 	"testing"
+
+	"github.com/factorlock/factorlock/internal/daemontest"
 )
 
 func TestAlertsFireWhenTheyShould(t *testing.T) {
-	promtool := tool(t, "promtool", "prometheus")
+	promtool := daemontest.Need(t, "promtool", "prometheus")
 	holds(t, "promtool's check", output(t, command(t, promtool, "check", "rules", "--lint-fatal", "alerts.yml")), "SUCCESS")
 	holds(t, "promtool's test", output(t, command(t, promtool, "test", "rules", "testdata/alerts_test.yml")), "SUCCESS")
 }

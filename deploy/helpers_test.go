@@ -8,22 +8,6 @@ import (
 	"testing"
 )
 
-// tool returns the path of a program. Without it the test is skipped, or fails where CI is set.
-func tool(t *testing.T, name, debianPackage string) string {
-	t.Helper()
-	for _, candidate := range []string{name, "/usr/sbin/" + name} {
-		if path, err := exec.LookPath(candidate); err == nil {
-			return path
-		}
-	}
-	stop := t.Skipf
-	if os.Getenv("CI") != "" {
-		stop = t.Fatalf
-	}
-	stop("%s is not on PATH; install the Debian package %s", name, debianPackage)
-	return ""
-}
-
 func command(t *testing.T, name string, args ...string) *exec.Cmd {
 	return exec.CommandContext(t.Context(), name, args...)
 }

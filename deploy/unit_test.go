@@ -4,10 +4,12 @@ import (
 	"os"
 	"path/filepath"
 	"testing"
+
+	"github.com/factorlock/factorlock/internal/daemontest"
 )
 
 func TestUnitIsValidAndHardened(t *testing.T) {
-	analyze := tool(t, "systemd-analyze", "systemd")
+	analyze := daemontest.Need(t, "systemd-analyze", "systemd")
 	// verify wants the programs to exist, and any will do.
 	unit := filepath.Join(t.TempDir(), "factorlock.service")
 	write(t, unit, replace(t, read(t, "factorlock.service"), "/usr/bin/factorlock", analyze, "/bin/kill", analyze))

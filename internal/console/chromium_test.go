@@ -3,7 +3,6 @@ package console_test
 import (
 	"context"
 	"os"
-	"os/exec"
 	"strings"
 	"sync"
 	"testing"
@@ -12,6 +11,8 @@ import (
 	"github.com/chromedp/cdproto/log"
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
+
+	"github.com/factorlock/factorlock/internal/daemontest"
 )
 
 type step = chromedp.Action[chromedp.Void]
@@ -28,13 +29,7 @@ type browser struct {
 // startBrowser also fails the test if any page runs into the content security policy.
 func startBrowser(t *testing.T) *browser {
 	t.Helper()
-	path, err := exec.LookPath("chromium")
-	if err != nil {
-		if os.Getenv("CI") != "" {
-			t.Fatal("chromium is not on PATH; install the Debian package chromium")
-		}
-		t.Skip("chromium is not on PATH; install the Debian package chromium")
-	}
+	path := daemontest.Need(t, "chromium", "chromium")
 	// Without UserDataDir, chromedp makes a new profile, and removes it once the browser's children have gone.
 	options := []chromedp.ExecAllocatorOption{chromedp.ExecPath(path), chromedp.WSURLReadTimeout(time.Minute)}
 	for _, flag := range []string{
@@ -97,6 +92,17 @@ func (b *browser) open(status int64, url string) {
 func (b *browser) submit(status int64, field chromedp.CSS, text string) {
 	b.t.Helper()
 	b.load(status, chromedp.SendKeys(field, text+kb.Enter))
+}
+
+func (b *browser) tabTo(selector string) {
+	b.t.Helper()
+	for range 20 {
+		b.do(chromedp.KeyEvent(kb.Tab))
+		if evaluate[bool](b, `document.activeElement.matches("`+selector+`")`) {
+			return
+		}
+	}
+	b.t.Fatalf("the Tab key does not reach %s", selector)
 }
 
 func (b *browser) signIn(status int64, base, name, password string) {

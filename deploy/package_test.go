@@ -1,0 +1,119 @@
+package deploy_test
+
+import (
+	"debug/elf"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/factorlock/factorlock/internal/config"
+	"github.com/factorlock/factorlock/internal/daemontest"
+	"github.com/factorlock/factorlock/testenv"
+)
+
+// The package is unpacked into a temporary folder, and never installed.
+func TestPackage(t *testing.T) {
+	t.Parallel()
+	dpkg := daemontest.Need(t, "dpkg-deb", "dpkg")
+	dist, root := t.TempDir(), t.TempDir()
+	build := command(t, "./package.sh", "v1.2.3-rc1")
+	build.Env = append(os.Environ(), "DIST="+dist)
+	output(t, build)
+	deb := filepath.Join(dist, "factorlock_1.2.3~rc1_"+runtime.GOARCH+".deb")
+	output(t, command(t, dpkg, "--raw-extract", deb, root))
+	binary := filepath.Join(root, "usr/bin/factorlock")
+
+	t.Run("the binary is static and works outside the checkout", func(t *testing.T) {
+		file, err := elf.Open(binary)
+		must(t, err)
+		defer func() { _ = file.Close() }()
+		if slices.ContainsFunc(file.Progs, func(p *elf.Prog) bool { return p.Type == elf.PT_INTERP }) {
+			t.Error("the binary needs a dynamic loader")
+		}
+		for arguments, want := range map[string]string{"version": "factorlock 1.2.3-rc1 ", "schema msad": "attributeSchema", "demo --once": "MTAN"} {
+			cmd := command(t, binary, strings.Fields(arguments)...)
+			cmd.Dir, cmd.Env = t.TempDir(), []string{}
+			holds(t, arguments, output(t, cmd), want)
+		}
+		holds(t, "the loose binary's version", output(t, command(t, filepath.Join(dist, "factorlock"), "version")), "1.2.3-rc1")
+	})
+
+	t.Run("the files are in place", func(t *testing.T) {
+		holds(t, "the version", output(t, command(t, dpkg, "--field", deb, "Version")), "1.2.3~rc1")
+		for path, want := range map[string]string{
+			"lib/systemd/system/factorlock.service":               "ExecStart=/usr/bin/factorlock serve",
+			"usr/share/bash-completion/completions/factorlock":    "complete -o default",
+			"usr/share/zsh/vendor-completions/_factorlock":        "#compdef factorlock",
+			"usr/share/fish/vendor_completions.d/factorlock.fish": "complete -c factorlock",
+			"usr/share/doc/factorlock/docs/install.md":            "# Install",
+			"usr/share/doc/factorlock/deploy/alerts.yml":          "FactorlockDown",
+			"DEBIAN/conffiles": "/etc/factorlock/config.toml",
+		} {
+			holds(t, path, read(t, filepath.Join(root, path)), want)
+		}
+		for _, script := range []string{"postinst", "prerm", "postrm"} {
+			output(t, command(t, "sh", "-n", filepath.Join(root, "DEBIAN", script)))
+		}
+	})
+
+	t.Run("the config loads and writes only where the unit allows", func(t *testing.T) {
+		folder := filepath.Join(root, "etc/factorlock")
+		for _, secret := range []string{"bind-password", "portal-token", "helpdesk-token"} {
+			write(t, filepath.Join(folder, secret), "the-secret-of-"+secret+"\n")
+		}
+		must(t, os.MkdirAll(filepath.Join(root, "var/log/factorlock"), 0o700))
+		must(t, os.MkdirAll(filepath.Join(root, "var/lib/factorlock"), 0o700))
+		path := filepath.Join(folder, "config.toml")
+		write(t, path, replace(t, read(t, path), `"/var/`, `"`+root+"/var/"))
+		cfg, err := config.Load(path)
+		must(t, err)
+		if cfg.Store.Path != root+"/var/lib/factorlock/factorlock.db" || cfg.Audit.Path != root+"/var/log/factorlock/audit.log" {
+			t.Errorf("the side-car is %s, and the audit log %s", cfg.Store.Path, cfg.Audit.Path)
+		}
+	})
+
+	t.Run("logrotate rotates the audit log of a running daemon", func(t *testing.T) {
+		testRotation(t, binary, read(t, filepath.Join(root, "etc/logrotate.d/factorlock")))
+	})
+}
+
+func testRotation(t *testing.T, binary, rule string) {
+	logrotate, folder := daemontest.Need(t, "logrotate", "logrotate"), t.TempDir()
+	path, err := daemontest.Config{Server: daemontest.Embedded(t, testenv.ProfileOpenLDAP)}.Write(folder)
+	must(t, err)
+	d, err := daemontest.StartProcess(binary, path)
+	must(t, err)
+	defer func() { must(t, d.End(syscall.SIGTERM)) }()
+	failPassword(t, d.Login, "alice", 1)
+	daemontest.Eventually(t, "alice's audit line", func() bool { return strings.Contains(d.Audit(), "alice") })
+
+	// The test stands in for systemd, and sends the signal that the unit's ExecReload does.
+	write(t, filepath.Join(folder, "rule"), replace(t, rule,
+		"/var/log/factorlock", folder, "su factorlock factorlock", "",
+		"systemctl --quiet is-active factorlock", "true", "systemctl reload factorlock", fmt.Sprint("kill -HUP ", d.PID)))
+	output(t, command(t, logrotate, "--force", "--state", filepath.Join(folder, "state"), filepath.Join(folder, "rule")))
+	daemontest.Eventually(t, "a new audit log", func() bool {
+		_, err := os.Stat(filepath.Join(folder, "audit.log"))
+		return err == nil
+	})
+	failPassword(t, d.Login, "bob", 1)
+	daemontest.Eventually(t, "bob's audit line in the new log", func() bool { return strings.Contains(d.Audit(), "bob") })
+	holds(t, "the rotated log", read(t, filepath.Join(folder, "audit.log.1")), "alice")
+}
+
+func TestPackageRefusesABadVersion(t *testing.T) {
+	daemontest.Need(t, "dpkg-deb", "dpkg")
+	for _, version := range []string{"latest", "1.0 beta", "1/2", "v"} {
+		printed, err := command(t, "./package.sh", version).CombinedOutput()
+		if _, failed := errors.AsType[*exec.ExitError](err); !failed || !strings.Contains(string(printed), "is no version") {
+			t.Errorf("%q: error %v: %s", version, err, printed)
+		}
+	}
+}
