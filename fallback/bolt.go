@@ -8,7 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"sync"
-	"time"
+	"sync/atomic"
 
 	"go.etcd.io/bbolt"
 
@@ -16,12 +16,8 @@ import (
 	"github.com/factorlock/factorlock/lockout"
 )
 
-const (
-	// commitTimeout bounds the wait for a disk that hangs.
-	commitTimeout = 10 * time.Second
-	// scanChunk keeps read transactions short, since one that is open holds up the file's growth.
-	scanChunk = 1000
-)
+// scanChunk keeps read transactions short, since one that is open holds up the file's growth.
+const scanChunk = 1000
 
 // Bolt is a side-car in one file, for one daemon.
 type Bolt struct {
@@ -29,17 +25,17 @@ type Bolt struct {
 	path  string
 	file  fs.FileInfo
 	fault lastwrite.Fault
+	found State
+
+	// beginning keeps callers from queueing on a lock that bbolt still held when it faulted.
+	beginning   sync.Mutex
+	lastCommit  atomic.Int64
+	overwritten atomic.Bool
 
 	writes  chan *write
 	closing chan struct{}
 	close   sync.Once
 	writer  sync.WaitGroup
-}
-
-// write is one change on its way to the disk. apply returns [lockout.ErrConflict] before it changes anything.
-type write struct {
-	apply func(*bbolt.Tx) error
-	done  chan error
 }
 
 // OpenBolt verifies the file and opens it, or creates it if there is none. A damaged file is an error, and is left as it is.
@@ -58,7 +54,13 @@ func OpenBolt(path string) (*Bolt, error) {
 		return nil, err
 	}
 	b := &Bolt{db: db, path: path, writes: make(chan *write, 1024), closing: make(chan struct{})}
-	if b.file, err = os.Stat(path); err != nil {
+	err = b.transact(false, func(tx *bbolt.Tx) (err error) {
+		b.found = State(tx.Bucket(metaBucket).Get(stateKey))
+		b.lastCommit.Store(int64(tx.ID()))
+		b.file, err = os.Stat(path)
+		return err
+	})
+	if err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
 	b.writer.Go(b.commitGroups)
@@ -68,6 +70,9 @@ func OpenBolt(path string) (*Bolt, error) {
 // Close waits for the commit in progress.
 func (b *Bolt) Close() error {
 	b.close.Do(func() { close(b.closing) })
+	if b.overwritten.Load() {
+		return nil // Closing would wait for bbolt's locks.
+	}
 	b.writer.Wait()
 	return b.db.Close()
 }
@@ -134,11 +139,14 @@ func (b *Bolt) Scan(ctx context.Context, visit func(lockout.User, []byte) error)
 
 // Check implements [lockout.Store].
 func (b *Bolt) Check(context.Context) error {
-	if err := b.stillInPlace(); err != nil {
+	if err := b.transact(false, func(*bbolt.Tx) error { return b.stillInPlace() }); err != nil {
 		return fmt.Errorf("the side-car %s: %w", b.path, err)
 	}
 	return b.fault.Recent()
 }
+
+// FoundState implements [Sidecar].
+func (b *Bolt) FoundState() State { return b.found }
 
 // SetState implements [Sidecar].
 func (b *Bolt) SetState(ctx context.Context, state State) error {
@@ -146,81 +154,9 @@ func (b *Bolt) SetState(ctx context.Context, state State) error {
 }
 
 func (b *Bolt) view(read func(records *bbolt.Bucket) error) error {
-	err := guarded(func() error {
-		return b.db.View(func(tx *bbolt.Tx) error { return read(tx.Bucket(recordsBucket)) })
-	})
+	err := b.transact(false, func(tx *bbolt.Tx) error { return read(tx.Bucket(recordsBucket)) })
 	if err != nil {
 		return fmt.Errorf("reading the side-car %s: %w", b.path, err)
-	}
-	return nil
-}
-
-func (b *Bolt) submit(ctx context.Context, apply func(*bbolt.Tx) error) error {
-	w := &write{apply: apply, done: make(chan error, 1)}
-	timeout := time.NewTimer(commitTimeout)
-	defer timeout.Stop()
-	for queue := b.writes; ; {
-		select {
-		case queue <- w:
-			queue = nil
-		case err := <-w.done:
-			return err
-		case <-timeout.C:
-			err := fmt.Errorf("writing the side-car %s: the disk did not answer within %v", b.path, commitTimeout)
-			b.fault.Note(err)
-			return err
-		case <-b.closing:
-			return fmt.Errorf("the side-car %s is closed", b.path)
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-	}
-}
-
-// commitGroups commits whatever has queued up during the commit before: a lone write waits for nobody.
-func (b *Bolt) commitGroups() {
-	for {
-		select {
-		case <-b.closing:
-			return
-		case first := <-b.writes:
-			b.commit(first)
-		}
-	}
-}
-
-func (b *Bolt) commit(first *write) {
-	group := []*write{first}
-	for range len(b.writes) {
-		group = append(group, <-b.writes)
-	}
-	results := make([]error, len(group))
-	err := guarded(func() error {
-		return b.db.Update(func(tx *bbolt.Tx) error {
-			for i, w := range group {
-				if results[i] = w.apply(tx); results[i] != nil && !errors.Is(results[i], lockout.ErrConflict) {
-					return results[i]
-				}
-			}
-			return b.stillInPlace()
-		})
-	})
-	if err != nil {
-		err = fmt.Errorf("writing the side-car %s: %w", b.path, err)
-	}
-	b.fault.Note(err)
-	for i, w := range group {
-		if err != nil {
-			results[i] = err
-		}
-		w.done <- results[i]
-	}
-}
-
-// stillInPlace keeps failures from being written to a deleted file, which no restart would find.
-func (b *Bolt) stillInPlace() error {
-	if now, err := os.Stat(b.path); err != nil || !os.SameFile(now, b.file) {
-		return errors.New("the file was removed or replaced while in use; put it back, or restore it and restart")
 	}
 	return nil
 }

@@ -1,12 +1,8 @@
 package fallback
 
 import (
-	"bytes"
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"hash/crc32"
-	"hash/fnv"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -16,8 +12,6 @@ import (
 
 	"go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
-
-	"github.com/factorlock/factorlock/lockout"
 )
 
 // The layout of the file; docs/stores.md describes it.
@@ -124,7 +118,7 @@ func InspectBolt(path string) (Status, error) {
 	var status Status
 	var formatErr error
 	err = guarded(func() error {
-		if err := verifyMetaPages(path, db.Info().PageSize); err != nil {
+		if err := verifyPages(path, db.Info().PageSize); err != nil {
 			return err
 		}
 		return db.View(func(tx *bbolt.Tx) (err error) {
@@ -149,44 +143,13 @@ func InspectBolt(path string) (Status, error) {
 	return status, nil
 }
 
-// verifyMetaPages insists on both. With one, bbolt would silently go back a commit, which may hold a lock.
-func verifyMetaPages(path string, pageSize int) error {
-	const pageHeader, pageCountAt, checksumAt = 16, 40, 56
-	file, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = file.Close() }()
-	for page := range 2 {
-		meta := make([]byte, checksumAt+8)
-		if _, err := file.ReadAt(meta, int64(page*pageSize+pageHeader)); err != nil {
-			return errors.New("it is cut short")
-		}
-		sum := fnv.New64a()
-		_, _ = sum.Write(meta[:checksumAt])
-		if sum.Sum64() != binary.NativeEndian.Uint64(meta[checksumAt:]) {
-			return fmt.Errorf("meta page %d fails its checksum", page)
-		}
-		end := int64(binary.NativeEndian.Uint64(meta[pageCountAt:])) * int64(pageSize)
-		if _, err := file.ReadAt(make([]byte, 1), end-1); err != nil {
-			return errors.New("it is cut short")
-		}
-	}
-	return nil
-}
-
 func verifyRecords(records *bbolt.Bucket) (int, error) {
 	if records == nil {
 		return 0, errors.New("its records are missing")
 	}
 	count := 0
-	var previous []byte
 	err := records.ForEach(func(key, value []byte) error {
-		// Looking each key up also tries the index pages above it.
-		if bytes.Compare(key, previous) <= 0 || records.Get(key) == nil {
-			return errors.New("its index is out of order")
-		}
-		count, previous = count+1, key
+		count++
 		_, _, err := decodeValue(string(key), value)
 		return err
 	})
@@ -194,54 +157,4 @@ func verifyRecords(records *bbolt.Bucket) (int, error) {
 		err = fmt.Errorf("it holds %d of its %d records", count, records.Sequence())
 	}
 	return count, err
-}
-
-var castagnoli = crc32.MakeTable(crc32.Castagnoli)
-
-func ownerSum(user lockout.User) uint32 {
-	return crc32.Checksum([]byte(user.ID+"\x00"+user.Name+"\x00"+user.DN), castagnoli)
-}
-
-// encodeValue sums the owner and the record apart: damage to a record then affects its user alone.
-func encodeValue(user lockout.User, record []byte) []byte {
-	value := make([]byte, 0, 16+len(user.Name)+len(user.DN)+len(record))
-	value = binary.BigEndian.AppendUint32(value, ownerSum(user))
-	value = binary.BigEndian.AppendUint32(value, crc32.Checksum(record, castagnoli))
-	for _, field := range []string{user.Name, user.DN} {
-		value = append(binary.AppendUvarint(value, uint64(len(field))), field...)
-	}
-	return append(value, record...)
-}
-
-var errUnknownOwner = errors.New("the owner of a record can't be read")
-
-func decodeValue(id string, value []byte) (lockout.User, []byte, error) {
-	if len(value) < 8 {
-		return lockout.User{}, nil, errUnknownOwner
-	}
-	user, rest := lockout.User{ID: id}, value[8:]
-	for _, field := range []*string{&user.Name, &user.DN} {
-		size, n := binary.Uvarint(rest)
-		if n <= 0 || size > uint64(len(rest)-n) {
-			return lockout.User{}, nil, errUnknownOwner
-		}
-		*field, rest = string(rest[n:n+int(size)]), rest[n+int(size):]
-	}
-	if binary.BigEndian.Uint32(value) != ownerSum(user) {
-		return lockout.User{}, nil, errUnknownOwner
-	}
-	if binary.BigEndian.Uint32(value[4:]) != crc32.Checksum(rest, castagnoli) {
-		// A changed digit would still parse, so the engine is shown something that can't.
-		rest = []byte(`{"failed its checksum":true}`)
-	}
-	return user, rest, nil
-}
-
-func recordIn(records *bbolt.Bucket, id string) ([]byte, error) {
-	value := records.Get([]byte(id))
-	if value == nil {
-		return nil, nil
-	}
-	_, record, err := decodeValue(id, value)
-	return record, err
 }

@@ -43,6 +43,8 @@ type Status struct {
 // Sidecar is a store outside the directory.
 type Sidecar interface {
 	lockout.Store
+	// FoundState is the state at the moment of opening, from which on no migration can change it.
+	FoundState() State
 	SetState(ctx context.Context, state State) error
 	Close() error
 }

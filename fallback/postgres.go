@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -23,6 +24,9 @@ const (
 type Postgres struct {
 	pool  *pgxpool.Pool
 	fault lastwrite.Fault
+	found State
+	// expected is the state that this process last saw or set.
+	expected atomic.Value
 }
 
 // Close closes every connection.
@@ -126,11 +130,17 @@ func (p *Postgres) Check(ctx context.Context) error {
 const checkRights = `WITH d AS (DELETE FROM factorlock_records WHERE false), u AS (UPDATE factorlock_records SET record = record WHERE false)
 INSERT INTO factorlock_records SELECT * FROM factorlock_records WHERE false`
 
+// FoundState implements [Sidecar].
+func (p *Postgres) FoundState() State { return p.found }
+
 // SetState implements [Sidecar].
 func (p *Postgres) SetState(ctx context.Context, state State) error {
 	err := p.changeRow(ctx, `UPDATE factorlock_meta SET state = @state`, pgx.NamedArgs{"state": state})
 	if errors.Is(err, lockout.ErrConflict) {
 		return errors.New("the PostgreSQL side-car's table factorlock_meta is empty; restore it from a backup")
+	}
+	if err == nil {
+		p.expected.Store(state)
 	}
 	return err
 }

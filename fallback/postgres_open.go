@@ -57,9 +57,10 @@ func InspectPostgres(ctx context.Context, url string) (status Status, err error)
 }
 
 func openPostgres(ctx context.Context, url string, alone bool) (*Postgres, error) {
-	var found State
+	p := &Postgres{}
 	err := inSetUp(ctx, url, func(ctx context.Context, tx pgx.Tx, state State) error {
-		found = state
+		p.found = state
+		p.expected.Store(state)
 		return tx.Commit(ctx)
 	})
 	if err != nil {
@@ -76,15 +77,13 @@ func openPostgres(ctx context.Context, url string, alone bool) (*Postgres, error
 	config.AfterConnect = func(ctx context.Context, conn *pgx.Conn) error {
 		ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 		defer cancel()
-		return joinUsers(ctx, conn, alone, found)
+		return joinUsers(ctx, conn, alone, p.expected.Load().(State))
 	}
-	pool, err := pgxpool.NewWithConfig(context.WithoutCancel(ctx), config)
-	if err != nil {
+	if p.pool, err = pgxpool.NewWithConfig(context.WithoutCancel(ctx), config); err != nil {
 		return nil, explainPostgres(err)
 	}
-	p := &Postgres{pool: pool}
 	if err := p.Check(ctx); err != nil {
-		pool.Close()
+		p.pool.Close()
 		return nil, err
 	}
 	return p, nil
@@ -165,23 +164,28 @@ func readState(ctx context.Context, conn *pgx.Conn) (state State, err error) {
 }
 
 // joinUsers runs on each new connection, so that a daemon which was cut off during a migration doesn't come back to empty tables.
-func joinUsers(ctx context.Context, conn *pgx.Conn, alone bool, found State) error {
+func joinUsers(ctx context.Context, conn *pgx.Conn, alone bool, expected State) error {
 	lock, holder := "pg_try_advisory_lock_shared", "a migration is running on the PostgreSQL database; wait for it"
 	if alone {
 		lock, holder = "pg_try_advisory_lock", "a factorlock is connected to the PostgreSQL database; stop every daemon first"
 	}
-	var locked bool
-	if err := conn.QueryRow(ctx, `SELECT `+lock+`($1)`, usageLock).Scan(&locked); err != nil {
-		return err
-	}
-	if !locked {
-		return refusal{fmt.Errorf("%w: %s", ErrBusy, holder)}
+	for deadline := time.Now().Add(lockTimeout); ; time.Sleep(lockTimeout / 20) {
+		var locked bool
+		if err := conn.QueryRow(ctx, `SELECT `+lock+`($1)`, usageLock).Scan(&locked); err != nil {
+			return err
+		}
+		if locked {
+			break
+		}
+		if time.Now().After(deadline) {
+			return refusal{fmt.Errorf("%w: %s", ErrBusy, holder)}
+		}
 	}
 	state, err := readState(ctx, conn)
 	if err != nil {
 		return err
 	}
-	if !alone && state != InUse && state != found {
+	if !alone && state != InUse && state != expected {
 		return refusal{fmt.Errorf("the PostgreSQL side-car is now %s; restart this daemon", state)}
 	}
 	// An answered failure must be on disk, whatever the server's default.
@@ -200,6 +204,8 @@ func explainPostgres(err error) error {
 		return fmt.Errorf("%w: PostgreSQL: %s", ErrUnreachable, strings.Join(strings.Fields(err.Error()), " "))
 	case strings.HasPrefix(answer.Code, "28"), answer.Code == "3D000":
 		return fmt.Errorf("PostgreSQL refused the connection (%w); check the user, password and database in store.postgres_url", answer)
+	case answer.Code == "42P01", answer.Code == "42P07":
+		return fmt.Errorf("one of the side-car's two tables is missing from PostgreSQL (%w); restore both from a backup", answer)
 	case answer.Code == "42501":
 		return fmt.Errorf("PostgreSQL denies a right (%w); make the user of store.postgres_url the owner of the database and of its tables", answer)
 	}
