@@ -1,17 +1,20 @@
 package storage
 
 import (
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/factorlock/factorlock/capability"
 	"github.com/factorlock/factorlock/fallback"
 	"github.com/factorlock/factorlock/internal/config"
+	"github.com/factorlock/factorlock/lockout"
 )
 
 // lastUse is a note beside store.path. A store that has vanished can't say that it was in use: a deleted
@@ -27,13 +30,10 @@ const lastUseVersion = 1
 func lastUsePath(cfg config.Store) string { return cfg.Path + ".last" }
 
 func useOf(cfg config.Store, mode capability.Mode) lastUse {
-	use := lastUse{Version: lastUseVersion, Store: "file"}
 	if mode == capability.Directory {
-		use.Store, use.Attribute = "directory", strings.ToLower(cfg.Attribute)
-	} else if cfg.PostgresURL != "" {
-		use.Store = "postgres"
+		return lastUse{Version: lastUseVersion, Store: inDirectory, Attribute: strings.ToLower(cfg.Attribute)}
 	}
-	return use
+	return lastUse{Version: lastUseVersion, Store: configuredSidecar(cfg).kind()}
 }
 
 func readLastUse(cfg config.Store) (use lastUse, err error) {
@@ -44,34 +44,49 @@ func readLastUse(cfg config.Store) (use lastUse, err error) {
 	if err != nil {
 		return lastUse{}, err
 	}
-	if json.Unmarshal(data, &use) != nil || use.Version != lastUseVersion {
+	if json.Unmarshal(data, &use) != nil || use.Version != lastUseVersion || !slices.Contains([]string{inDirectory, inFile, inPostgres}, use.Store) {
 		return lastUse{}, fmt.Errorf("%s, which notes the store in use, is damaged or from a newer factorlock; make sure that [store] is right, and delete it", lastUsePath(cfg))
 	}
 	return use, nil
 }
 
-// followsLastUse refuses a plan that has lost sight of the store that was used before.
-func (p *Plan) followsLastUse() error {
-	last, err := readLastUse(p.config)
-	if err != nil || last == (lastUse{}) {
-		return err
-	}
+// stillThere is an error if the store that was used last is out of sight.
+func (last lastUse) stillThere(cfg config.Store, report capability.Report, found sidecarStates) error {
 	var lost string
-	switch configured := useOf(p.config, capability.Sidecar); {
-	case last.Store == "directory":
-		visible := p.Report.Store != nil && last == useOf(p.config, capability.Directory)
-		if !visible && p.sidecar.status.State != fallback.InUse {
+	switch state, configured := found[last.Store]; {
+	case last == lastUse{}:
+	case last.Store == inDirectory:
+		visible := report.Store != nil && last == useOf(cfg, capability.Directory)
+		// A migration that ran on another machine leaves this note behind.
+		if state := found[configuredSidecar(cfg).kind()]; !visible && state != fallback.InUse && state != fallback.Migrating {
 			lost = "the directory's attribute " + last.Attribute + ", which this config or this server doesn't have"
 		}
-	case last.Store == "postgres" && configured.Store == "file":
+	case !configured:
 		lost = "PostgreSQL, and store.postgres_url is no longer set"
-	case last == configured && p.sidecar.status.State == fallback.Unused:
-		lost = p.sidecar.String() + ", which is now missing or new"
+	case state == fallback.Unused && last.Store == inFile:
+		lost = "the file " + cfg.Path + ", which is now missing or new"
+	case state == fallback.Unused:
+		lost = "PostgreSQL, whose tables are now missing or new"
 	}
 	if lost != "" {
-		return fmt.Errorf("the records were last kept in %s; bring that store back or, to drop every count and lock, delete %s", lost, lastUsePath(p.config))
+		return fmt.Errorf("the records were last kept in %s; bring that store back or, to drop every count and lock, delete %s", lost, lastUsePath(cfg))
 	}
 	return nil
+}
+
+// followsLastUse refuses a plan that would leave the records of the last use behind.
+func (p *Plan) followsLastUse(ctx context.Context) error {
+	last, err := readLastUse(p.config)
+	if err == nil {
+		err = last.stillThere(p.config, p.Report, p.found)
+	}
+	if err != nil || last.Store != inDirectory || p.Mode != capability.Sidecar || p.Report.Store == nil {
+		return err
+	}
+	// An old copy of a side-car still says that it is in use.
+	return p.Report.Store.Scan(ctx, func(lockout.User, []byte) error {
+		return fmt.Errorf("the records were last kept in the directory, and are still there, but %s says that it is in use; merge the two with factorlock migrate, in either direction", p.sidecar)
+	})
 }
 
 func noteUse(cfg config.Store, mode capability.Mode) error {

@@ -5,10 +5,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"sync"
-	"time"
-
-	"golang.org/x/sync/errgroup"
+	"os"
+	"unicode/utf8"
 
 	"github.com/factorlock/factorlock/capability"
 	"github.com/factorlock/factorlock/directory"
@@ -17,19 +15,18 @@ import (
 	"github.com/factorlock/factorlock/lockout"
 )
 
-const migrationWorkers = 8
-
 // Migration moves every record into one store. Each step can be repeated, and a record leaves
 // its source only after all were verified in the target.
 type Migration struct {
 	To     capability.Mode
 	DryRun bool
-	// Progress hears of each step's end, and about once a second before that.
+	// Progress, if set, hears of each step's end, and about once a second before that.
 	Progress func(step string, done, total int)
 
-	target   lockout.Store
-	sidecars []openSidecar
-	moves    []*move
+	target     lockout.Store
+	toPostgres bool
+	sidecars   []openSidecar
+	moves      []*move
 }
 
 // Moved is the outcome of a migration.
@@ -63,6 +60,7 @@ func (m *Migration) Run(ctx context.Context, client *directory.Client, cfg confi
 	if err != nil {
 		return Moved{}, err
 	}
+	m.toPostgres = m.To == capability.Sidecar && cfg.PostgresURL != ""
 	sources, err := m.open(ctx, report, cfg)
 	if err != nil {
 		return Moved{}, err
@@ -85,7 +83,13 @@ func (m *Migration) Run(ctx context.Context, client *directory.Client, cfg confi
 	if err := m.transfer(ctx, sources, moved.Departed); err != nil {
 		return Moved{}, fmt.Errorf("%w; nothing is lost, but no daemon starts until migrate has run to its end, in either direction", err)
 	}
-	return moved, noteUse(cfg, m.To)
+	// A daemon works without a note, but an outdated one can stop it.
+	if err := noteUse(cfg, m.To); err != nil {
+		if _, statErr := os.Stat(lastUsePath(cfg)); statErr == nil {
+			return Moved{}, fmt.Errorf("the records were moved, but %s can't be updated (%w); delete it", lastUsePath(cfg), err)
+		}
+	}
+	return moved, nil
 }
 
 // open sets the target, and returns the other stores that may hold records.
@@ -104,10 +108,22 @@ func (m *Migration) open(ctx context.Context, report capability.Report, cfg conf
 	if cfg.PostgresURL != "" {
 		candidates = append(candidates, sidecar{path: cfg.Path})
 	}
-	for i, candidate := range candidates {
-		if err := candidate.inspect(ctx); err != nil {
+	found := sidecarStates{}
+	for i := range candidates {
+		if err := candidates[i].inspect(ctx); err != nil {
 			return nil, err
 		}
+		found[candidates[i].kind()] = candidates[i].status.State
+	}
+	// Moving nothing out of a store that has vanished would look like a success.
+	last, err := readLastUse(cfg)
+	if err == nil {
+		err = last.stillThere(cfg, report, found)
+	}
+	if err != nil {
+		return nil, err
+	}
+	for i, candidate := range candidates {
 		isTarget := i == 0 && m.To == capability.Sidecar
 		if candidate.status.State == fallback.Unused && (m.DryRun || !isTarget) {
 			continue
@@ -142,109 +158,22 @@ func (m *Migration) collect(ctx context.Context, sources []lockout.Store) error 
 // try finds what would stop the move halfway, and changes nothing.
 func (m *Migration) try(ctx context.Context, report capability.Report, mv *move) error {
 	if m.To == capability.Directory || mv.source == lockout.Store(report.Store) {
-		err := report.Store.CheckUser(ctx, mv.user)
+		// A side-car knows the name that its user had at the last write.
+		entry, err := report.Store.Directory().Refresh(ctx, mv.user)
+		if err == nil {
+			mv.user = entry.User
+			err = report.Store.CheckUser(ctx, mv.user)
+		}
 		if mv.departed = errors.Is(err, lockout.ErrUnknownUser); err != nil && !mv.departed {
 			return err
 		}
+	}
+	if m.toPostgres && (!utf8.Valid(mv.record) || bytes.IndexByte(mv.record, 0) >= 0) {
+		return fmt.Errorf("%w (PostgreSQL can't hold its bytes)", lockout.ErrDamagedRecord)
 	}
 	if mv.departed || m.target == nil {
 		return nil
 	}
 	_, _, err := m.merged(ctx, mv)
 	return err
-}
-
-func (m *Migration) transfer(ctx context.Context, sources []lockout.Store, staying int) error {
-	for _, s := range m.sidecars {
-		if err := s.SetState(ctx, fallback.Migrating); err != nil {
-			return err
-		}
-	}
-	if err := m.each(ctx, "copying", m.copy); err != nil {
-		return err
-	}
-	if err := m.each(ctx, "verifying", m.verify); err != nil {
-		return err
-	}
-	// A copy left behind would bring a lifted lock back with the next migration.
-	if err := m.each(ctx, "clearing the source", clearSource); err != nil {
-		return err
-	}
-	if err := m.collect(ctx, sources); err != nil {
-		return err
-	}
-	if len(m.moves) > staying {
-		return errStillRunning
-	}
-	for _, s := range m.sidecars {
-		if err := s.SetState(ctx, s.final); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-var errStillRunning = errors.New("records changed during the migration, so a daemon is still running; stop it")
-
-func (m *Migration) merged(ctx context.Context, mv *move) (old lockout.Snapshot, record []byte, err error) {
-	if old, err = m.target.Load(ctx, mv.user); err == nil {
-		record, err = lockout.Merge(old.Record, mv.record, m.target.Capacity())
-	}
-	return old, record, err
-}
-
-func (m *Migration) copy(ctx context.Context, mv *move) error {
-	// Two sources can hold a record of one user.
-	for range 3 {
-		old, record, err := m.merged(ctx, mv)
-		if err == nil && !bytes.Equal(old.Record, record) {
-			err = m.target.Swap(ctx, mv.user, old, record)
-		}
-		if !errors.Is(err, lockout.ErrConflict) {
-			return err
-		}
-	}
-	return errStillRunning
-}
-
-func (m *Migration) verify(ctx context.Context, mv *move) error {
-	old, record, err := m.merged(ctx, mv)
-	if err == nil && !bytes.Equal(old.Record, record) {
-		return errors.New("the target does not hold what was written to it")
-	}
-	return err
-}
-
-func clearSource(ctx context.Context, mv *move) error {
-	err := mv.source.Swap(ctx, mv.user, lockout.Snapshot{Record: mv.record}, nil)
-	if errors.Is(err, lockout.ErrConflict) {
-		return errStillRunning
-	}
-	return err
-}
-
-func (m *Migration) each(ctx context.Context, step string, do func(context.Context, *move) error) error {
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(migrationWorkers)
-	var mu sync.Mutex
-	done, reported := 0, time.Now()
-	for _, mv := range m.moves {
-		group.Go(func() error {
-			err := ctx.Err()
-			if err == nil && !mv.departed {
-				err = do(ctx, mv)
-			}
-			if err != nil {
-				return fmt.Errorf("%s, %s: %w", step, mv.user.DN, err)
-			}
-			mu.Lock()
-			defer mu.Unlock()
-			if done++; done == len(m.moves) || time.Since(reported) >= time.Second {
-				m.Progress(step, done, len(m.moves))
-				reported = time.Now()
-			}
-			return nil
-		})
-	}
-	return group.Wait()
 }

@@ -30,11 +30,12 @@ type Plan struct {
 	client  *directory.Client
 	config  config.Store
 	sidecar sidecar
+	found   sidecarStates
 }
 
 // Decide changes no data.
 func Decide(ctx context.Context, client *directory.Client, cfg config.Store) (*Plan, error) {
-	p := &Plan{client: client, config: cfg, sidecar: configuredSidecar(cfg)}
+	p := &Plan{client: client, config: cfg, sidecar: configuredSidecar(cfg), found: sidecarStates{}}
 	var err error
 	if p.Report, err = capability.Inspect(ctx, client, cfg.Attribute); err != nil {
 		return nil, err
@@ -49,7 +50,7 @@ func Decide(ctx context.Context, client *directory.Client, cfg config.Store) (*P
 		return nil, err
 	}
 	if wanted != capability.Unsupported {
-		err = p.followsLastUse()
+		err = p.followsLastUse(ctx)
 	}
 	if err == nil && p.Mode == capability.Sidecar && p.sidecar.url == "" {
 		err = checkWritable(cfg.Path)
@@ -62,13 +63,14 @@ func (p *Plan) inspectSidecars(ctx context.Context) error {
 	if p.Busy = errors.Is(err, fallback.ErrBusy); p.Busy {
 		p.sidecar.status, err = fallback.Status{State: fallback.InUse}, nil
 	}
-	if err != nil || p.sidecar.url == "" {
+	if p.found[inFile] = p.sidecar.status.State; err != nil || p.sidecar.url == "" {
 		return err
 	}
 	file := sidecar{path: p.config.Path}
 	if err := file.inspect(ctx); err != nil {
 		return err
 	}
+	p.found = sidecarStates{inFile: file.status.State, inPostgres: p.sidecar.status.State}
 	if file.status.Records > 0 && file.status.State != fallback.Retired {
 		return fmt.Errorf("store.postgres_url is set, but %s still holds the records of %d users; move them with: factorlock migrate --to sidecar", file, file.status.Records)
 	}
@@ -136,54 +138,4 @@ func (p *Plan) Open(ctx context.Context) (Opened, error) {
 			"can't note which store is in use (%v), so a slip in the config could change it unnoticed; set store.path to a file in a folder that this user may write", err))
 	}
 	return opened, nil
-}
-
-// sidecar is a side-car that is not open yet.
-type sidecar struct {
-	path, url string
-	status    fallback.Status
-}
-
-func configuredSidecar(cfg config.Store) sidecar {
-	return sidecar{path: cfg.Path, url: cfg.PostgresURL}
-}
-
-func (s sidecar) String() string {
-	if s.url != "" {
-		return "PostgreSQL"
-	}
-	return "the file " + s.path
-}
-
-func (s *sidecar) inspect(ctx context.Context) (err error) {
-	if s.url != "" {
-		s.status, err = fallback.InspectPostgres(ctx, s.url)
-	} else {
-		s.status, err = fallback.InspectBolt(s.path)
-	}
-	return err
-}
-
-func (s sidecar) open(ctx context.Context, alone bool) (fallback.Sidecar, error) {
-	switch {
-	case s.url == "":
-		return fallback.OpenBolt(s.path)
-	case alone:
-		return fallback.OpenPostgresAlone(ctx, s.url)
-	}
-	return fallback.OpenPostgres(ctx, s.url)
-}
-
-func (s sidecar) openAs(ctx context.Context, state fallback.State) (fallback.Sidecar, error) {
-	store, err := s.open(ctx, state == fallback.Retired)
-	if err != nil {
-		return nil, err
-	}
-	// On a full disk the daemon must still start, and refuse those who are locked.
-	if s.status.State != state {
-		if err := store.SetState(ctx, state); err != nil {
-			return nil, errors.Join(err, store.Close())
-		}
-	}
-	return store, nil
 }
