@@ -80,6 +80,8 @@ func (c *Client) suspect(s *server) {
 	for _, p := range s.pools {
 		p.drain()
 	}
+	// An old connection keeps working on a server that refuses new ones, or the service account's password.
+	s.prober.drain()
 	c.probe(s)
 	c.elect()
 }

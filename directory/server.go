@@ -150,7 +150,7 @@ func (s *server) openService(ctx context.Context) (*conn, error) {
 	}
 	c.discard()
 	switch {
-	case c.broken:
+	case c.broken, ldap.IsErrorAnyOf(err, ldap.LDAPResultOther, ldap.LDAPResultOperationsError, ldap.LDAPResultAdminLimitExceeded, ldap.LDAPResultTimeLimitExceeded):
 		return nil, s.unreachable(err)
 	case ldap.IsErrorAnyOf(err, ldap.LDAPResultStrongAuthRequired, ldap.LDAPResultConfidentialityRequired):
 		return nil, fmt.Errorf("%s takes passwords only over TLS (%w); use an ldaps:// URL, or set directory.start_tls", s.url, err)
