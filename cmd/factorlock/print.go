@@ -10,6 +10,8 @@ import (
 	"unicode"
 
 	"golang.org/x/text/width"
+
+	"github.com/factorlock/factorlock/internal/jsontext"
 )
 
 func say(out io.Writer, format string, args ...any) { _, _ = fmt.Fprintf(out, format+"\n", args...) }
@@ -19,7 +21,7 @@ func complain(out io.Writer, err error) {
 		if i == 0 {
 			line = "factorlock: " + line
 		}
-		say(out, "%s", printable(line))
+		say(out, "%s", printable(strings.ReplaceAll(line, "\t", "  ")))
 	}
 }
 
@@ -37,9 +39,11 @@ func printable(text string) string {
 }
 
 func printJSON(out io.Writer, value any) error {
-	encoder := json.NewEncoder(out)
-	encoder.SetIndent("", "  ")
-	return encoder.Encode(value)
+	data, err := json.MarshalIndent(value, "", "  ")
+	if err == nil {
+		_, err = fmt.Fprintf(out, "%s\n", jsontext.Inert(data))
+	}
+	return err
 }
 
 // table aligns by the columns that text takes on a terminal, which text/tabwriter gets wrong for East Asian names.

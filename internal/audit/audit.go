@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/factorlock/factorlock/internal/jsontext"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -147,5 +148,5 @@ func (l *Log) write(entry *line) {
 		l.out.lost(1, err)
 		return
 	}
-	l.out.add(data)
+	l.out.add(jsontext.Inert(data))
 }

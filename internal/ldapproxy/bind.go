@@ -52,10 +52,17 @@ func (c *session) tryBind(r request, version ldapwire.Element, name string, cred
 	case c.server.Config.RequireTLS && !c.secure:
 		return outcome{err: errNeedsTLS}
 	}
+	info, wantsPolicy := backend.Client.Info(), false
 	for _, control := range r.controls {
-		if control.Critical && !slices.Contains(backend.Client.Info().Controls, control.OID) {
+		if control.Critical && !slices.Contains(info.Controls, control.OID) {
 			return outcome{err: refuse(ldap.LDAPResultUnavailableCriticalExtension, "the directory does not support a critical control")}
 		}
+		wantsPolicy = wantsPolicy || control.OID == ldap.ControlTypeBeheraPasswordPolicy
+	}
+	// Unless it is asked, OpenLDAP answers a right but expired password just like a wrong one.
+	addPolicy := !wantsPolicy && info.Vendor == directory.OpenLDAP && slices.Contains(info.Controls, ldap.ControlTypeBeheraPasswordPolicy)
+	if addPolicy {
+		r.Controls.Raw = ldapwire.Encode(ldapwire.TagControls, r.Controls.Body, policyRequest)
 	}
 	o := c.try(backend, attempt{
 		request: r, name: name, wrong: wrongPassword, read: readBind,
@@ -65,9 +72,28 @@ func (c *session) tryBind(r request, version ldapwire.Element, name string, cred
 	})
 	// The directory's own words would tell a real name from an invented one.
 	if o.err == nil && (o.verdict.Result == lockout.Failure || o.verdict == malformedBind) {
-		o.err = new(refusal(wrongPassword(backend.Client.Info().Vendor)))
+		o.err = new(refusal(wrongPassword(info.Vendor)))
+	}
+	if addPolicy {
+		o.reply.Controls.Raw = withoutPolicy(o.reply.Controls)
 	}
 	return o
+}
+
+var policyRequest = ldapwire.Encode(ldapwire.TagSequence, ldapwire.EncodeString(ldapwire.TagString, ldap.ControlTypeBeheraPasswordPolicy))
+
+func withoutPolicy(controls ldapwire.Element) []byte {
+	var kept [][]byte
+	for list := controls.Read(); list.More(); {
+		control := list.Any()
+		if fields := control.Read(); string(fields.Any().Body) != ldap.ControlTypeBeheraPasswordPolicy {
+			kept = append(kept, control.Raw)
+		}
+	}
+	if kept == nil {
+		return nil
+	}
+	return ldapwire.Encode(ldapwire.TagControls, kept...)
 }
 
 // malformedBind is the verdict on a version or control that the directory turned down before it looked at the password.

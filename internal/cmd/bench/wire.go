@@ -1,0 +1,67 @@
+package main
+
+import (
+	"bufio"
+	"fmt"
+	"net"
+	"strings"
+
+	"github.com/factorlock/factorlock/internal/ldapwire"
+)
+
+// conn is as lean a client as can be, since it shares the cores with what it measures. It checks every result.
+type conn struct {
+	net.Conn
+	reader *bufio.Reader
+	id     int
+}
+
+func dial(url string) (*conn, error) {
+	socket, err := net.Dial("tcp", strings.TrimPrefix(url, "ldap://"))
+	return &conn{Conn: socket, reader: bufio.NewReaderSize(socket, 32<<10)}, err
+}
+
+// do returns how many entries came before the result.
+func (c *conn) do(op []byte, want int) (entries int, err error) {
+	c.id++
+	if _, err := c.Write(ldapwire.EncodeMessage(c.id, op, nil)); err != nil {
+		return 0, err
+	}
+	for ; ; entries++ {
+		frame, err := ldapwire.ReadFrame(c.reader, 1<<20)
+		if err != nil {
+			return 0, err
+		}
+		message, err := ldapwire.ParseMessage(frame)
+		if err != nil {
+			return 0, err
+		}
+		if message.Op.Tag == ldapwire.OpSearchEntry {
+			continue
+		}
+		if result, err := message.ParseResult(); err != nil || result.Code != want || message.ID != c.id {
+			return 0, fmt.Errorf("%s answered %+v, where %d was due", c.RemoteAddr(), result, want)
+		}
+		return entries, nil
+	}
+}
+
+func (c *conn) bind(dn, password string, want int) error {
+	_, err := c.do(ldapwire.EncodeBind(dn, []byte(password)), want)
+	return err
+}
+
+func text(s string) []byte { return ldapwire.EncodeString(ldapwire.TagString, s) }
+
+func searchOp(base string, scope int, attributes ...[]byte) []byte {
+	const present = 0x87
+	zero := ldapwire.EncodeInt(ldapwire.TagInteger, 0)
+	return ldapwire.Encode(ldapwire.OpSearch, text(base), ldapwire.EncodeInt(ldapwire.TagEnumerated, scope),
+		ldapwire.EncodeInt(ldapwire.TagEnumerated, 0), zero, zero, ldapwire.EncodeInt(ldapwire.TagBoolean, 0),
+		ldapwire.EncodeString(present, "objectClass"), ldapwire.Encode(ldapwire.TagSequence, attributes...))
+}
+
+func change(operation int, attribute, value string) []byte {
+	return ldapwire.Encode(ldapwire.TagSequence, ldapwire.EncodeInt(ldapwire.TagEnumerated, operation),
+		ldapwire.Encode(ldapwire.TagSequence, text(attribute), ldapwire.Encode(ldapwire.TagSet, text(value))))
+}

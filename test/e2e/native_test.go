@@ -1,0 +1,145 @@
+package e2e
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/go-ldap/ldap/v3"
+
+	"github.com/factorlock/factorlock/client"
+	"github.com/factorlock/factorlock/internal/daemontest"
+	"github.com/factorlock/factorlock/testenv"
+)
+
+func (l *lab) bindDirectly(password string) error {
+	return l.dial(l.server.URL).Bind(l.dn, password)
+}
+
+func (l *lab) failDirectly(times int) {
+	for range times {
+		if l.bindDirectly(wrong) == nil {
+			l.Fatal("the directory took a wrong password")
+		}
+	}
+}
+
+func TestDirectorysOwnLock(t *testing.T) {
+	for _, mode := range []string{"auto", "unsupported"} {
+		t.Run(mode, func(t *testing.T) {
+			on(t, nativeSites, daemontest.Config{Store: "mode = '" + mode + "'"}, func(l *lab) {
+				l.failDirectly(nativeLimit - 1)
+				if account := l.status(); account.Locked || *account.Directory.Failures != nativeLimit-1 {
+					l.Fatalf("below the threshold: %+v", account)
+				}
+				l.failDirectly(1)
+				if account := l.status(); !account.Locked || account.Lock.Reason != "directory" || !l.isListed() {
+					l.Fatalf("got %+v, listed %v", account, l.isListed())
+				}
+				_, err := l.signIn(l.user, right)
+				l.wantCode(err, client.CodeLocked)
+				if l.wantBind(l.dn, right, ldap.LDAPResultInvalidCredentials); l.bindsUpstream() != 0 {
+					l.Error("a locked user's bind reached the directory")
+				}
+				_, err = l.daemon.Admin.Unlock(l.Context(), l.user, "")
+				must(l, err)
+				if account := l.status(); account.Locked || *account.Directory.Failures != 0 {
+					l.Fatalf("after the unlock: %+v", account)
+				}
+				l.wantBind(l.dn, right, 0)
+				must(l, l.bindDirectly(right))
+			})
+		})
+	}
+}
+
+func TestUnlockKeepsTheNextBudgetBelowTheThreshold(t *testing.T) {
+	on(t, nativeSites, daemontest.Config{}, func(l *lab) {
+		for range 3 {
+			for range 3 {
+				l.wantSignIn(l.user, wrong, client.Failure)
+			}
+			_, err := l.daemon.Admin.Unlock(l.Context(), l.user, "")
+			must(l, err)
+		}
+		must(l, l.bindDirectly(right))
+	})
+}
+
+func TestFloodThroughTheProxyLeavesTheDirectoryUnlocked(t *testing.T) {
+	on(t, nativeSites, daemontest.Config{}, func(l *lab) {
+		refused := parallel(50, func(int) bool {
+			conn := l.dial(l.daemon.Proxy)
+			for range 20 {
+				if codeOf(conn.Bind(l.dn, wrong)) != ldap.LDAPResultInvalidCredentials {
+					return false
+				}
+			}
+			return true
+		})
+		if refused != 50 || l.bindsUpstream() != 3 {
+			l.Errorf("%d of 50 clients got 49 throughout; %d binds reached the directory", refused, l.bindsUpstream())
+		}
+		must(l, l.bindDirectly(right))
+	})
+}
+
+func TestExpiredOwnLockIsNoLock(t *testing.T) {
+	t.Parallel()
+	for kind, s := range map[testenv.Kind]*site{testenv.OpenLDAP: slapdNative, testenv.DS389: ds389Native, testenv.Samba: sambaNative} {
+		t.Run(s.name, func(t *testing.T) {
+			t.Parallel()
+			server := daemontest.Directory(t, kind, testenv.Options{NativeLimit: 2, NativeDuration: 4 * time.Second})
+			l := newLab(t, s, server, daemontest.Config{})
+			l.failDirectly(2)
+			if lock := l.status().Lock; lock == nil || lock.Until == nil || lock.Until.Sub(*lock.Since) != 4*time.Second {
+				t.Fatalf("got %+v", lock)
+			}
+			daemontest.Eventually(t, "the lock has run out", func() bool { return !l.status().Locked })
+			if l.isListed() {
+				t.Error("the user is still listed")
+			}
+			daemontest.Eventually(t, "the user can sign in", func() bool {
+				verdict, _ := l.signIn(l.user, right)
+				if verdict.Result == client.Failure {
+					t.Fatal("the right password counted as a failure")
+				}
+				return verdict.Result == client.Success
+			})
+		})
+	}
+}
+
+func TestUnlockNamesTheMissingRight(t *testing.T) {
+	t.Parallel()
+	l := newLab(t, slapdNative, daemontest.Directory(t, testenv.OpenLDAP, testenv.Options{NativeLimit: 2}), daemontest.Config{})
+	l.addSlapdRule("to attrs=pwdAccountLockedTime by * read")
+	l.failDirectly(2)
+	_, err := l.daemon.Admin.Unlock(l.Context(), l.user, "")
+	l.wantCode(err, client.CodeUnavailable)
+	wantText(t, err.Error(), "lacks the right to write pwdAccountLockedTime")
+}
+
+func (l *lab) addSlapdRule(rule string) {
+	conn, err := l.server.ConfigAdmin()
+	must(l, err)
+	defer func() { _ = conn.Close() }()
+	request := ldap.NewModifyRequest("olcDatabase={1}mdb,cn=config", nil)
+	request.Add("olcAccess", []string{"{0}" + rule})
+	must(l, conn.Modify(request))
+}
+
+func TestWarningsAboutTheDirectorysThreshold(t *testing.T) {
+	on(t, nativeSites, daemontest.Config{Policy: "max_failures = 3"}, func(l *lab) {
+		if strings.Contains(l.daemon.Log(), "locks on failure 5") || strings.Contains(l.daemon.Log(), "may not read") {
+			l.Errorf("a budget of 4 is below 5, but:\n%s", l.daemon.Log())
+		}
+		l.config.Policy = "max_failures = 4\nfailure_window = '1m'"
+		want := []string{"locks on failure 5, and our budget is 5", "set max_failures to 3 or less", "failure_window (1m0s) resets our counter sooner"}
+		if l.isAD() {
+			l.addPSO("2")
+			want = append(want, "pso-"+l.user, "locks on failure 2")
+		}
+		wantText(l, daemontest.Start(l, l.config).Log(), want...)
+	})
+}

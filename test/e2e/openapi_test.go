@@ -1,0 +1,79 @@
+package e2e
+
+import (
+	"bytes"
+	"io"
+	"net/http"
+	"testing"
+
+	"github.com/getkin/kin-openapi/openapi3"
+	"github.com/getkin/kin-openapi/openapi3filter"
+	"github.com/getkin/kin-openapi/routers"
+	"github.com/getkin/kin-openapi/routers/legacy"
+
+	"github.com/factorlock/factorlock/client"
+	"github.com/factorlock/factorlock/internal/daemontest"
+)
+
+// validator checks each request and answer against the OpenAPI file.
+type validator struct {
+	router routers.Router
+	seen   map[string]bool
+}
+
+func (v validator) RoundTrip(request *http.Request) (*http.Response, error) {
+	route, parameters, err := v.router.FindRoute(request)
+	if err != nil {
+		return nil, err
+	}
+	v.seen[route.Path] = true
+	input := &openapi3filter.RequestValidationInput{
+		Request: request, Route: route, PathParams: parameters,
+		Options: &openapi3filter.Options{AuthenticationFunc: openapi3filter.NoopAuthenticationFunc, SkipSettingDefaults: true},
+	}
+	if err := openapi3filter.ValidateRequest(request.Context(), input); err != nil {
+		return nil, err
+	}
+	response, err := http.DefaultTransport.RoundTrip(request)
+	if err != nil {
+		return nil, err
+	}
+	body, err := io.ReadAll(response.Body)
+	if _ = response.Body.Close(); err != nil {
+		return nil, err
+	}
+	response.Body = io.NopCloser(bytes.NewReader(body))
+	answer := &openapi3filter.ResponseValidationInput{RequestValidationInput: input, Status: response.StatusCode, Header: response.Header}
+	return response, openapi3filter.ValidateResponse(request.Context(), answer.SetBodyBytes(body))
+}
+
+func TestTrafficMatchesTheOpenAPIFile(t *testing.T) {
+	on(t, []*site{embedded}, daemontest.Config{Policy: "max_failures = 0\nlock_duration = '1h'"}, func(l *lab) {
+		spec, err := openapi3.NewLoader().LoadFromFile("../../docs/openapi.yaml")
+		must(l, err)
+		spec.Servers = nil
+		v := validator{seen: map[string]bool{}}
+		v.router, err = legacy.NewRouter(spec)
+		must(l, err)
+		api, err := client.New(l.daemon.API, daemontest.AdminToken, &http.Client{Transport: v})
+		must(l, err)
+		l.daemon.Login, l.daemon.Admin = api, api
+
+		l.wantSignIn(l.user, right, client.Success)
+		l.attempt(l.start(l.user), "MTAN", client.Failure)
+		_, err = l.signIn(l.user, right)
+		l.wantCode(err, client.CodeLocked)
+		_, err = api.Lock(l.Context(), l.user, "a note")
+		must(l, err)
+		if !l.isListed() || !l.status().Locked {
+			l.Error("the user is not shown as locked")
+		}
+		_, err = api.Unlock(l.Context(), l.user, "")
+		must(l, err)
+		_, err = api.Capabilities(l.Context())
+		must(l, err)
+		if len(v.seen) != spec.Paths.Len() {
+			l.Errorf("only these routes were used: %v", v.seen)
+		}
+	})
+}
