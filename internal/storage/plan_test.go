@@ -124,6 +124,22 @@ func TestDirectoryDownAtTheStartIsWaitedFor(t *testing.T) {
 	}
 }
 
+func TestPostgresDownAtTheStartIsWaitedFor(t *testing.T) {
+	t.Parallel()
+	s, server := newSite(t, daemontest.Embedded(t, testenv.ProfileOpenLDAP)), daemontest.Postgres(t)
+	s.postgres = server.URL
+	want := s.with(modeSidecar).fill(inSidecar)
+	must(t, server.Stop())
+	d := daemontest.Launch(t, s.configPath())
+	daemontest.Eventually(t, "it has tried", func() bool { return strings.Contains(d.Log(), "not ready; trying again") })
+	if d.IsReady() {
+		t.Fatal("it is ready without its store")
+	}
+	must(t, server.Restart())
+	must(t, d.Wait())
+	s.shows(d, want)
+}
+
 func TestVersion1Notes(t *testing.T) {
 	t.Parallel()
 	server := daemontest.Embedded(t, testenv.ProfileMSAD)

@@ -17,18 +17,25 @@ type pair struct {
 	relays  [2]*testenv.Relay
 }
 
-func newPair(t *testing.T) *pair {
+func TestFailover(t *testing.T) {
 	t.Parallel()
-	first, second, err := testenv.StartReplicas(daemontest.Folder(t), testenv.Options{Schema: true, Users: 4})
+	first, second, err := testenv.StartReplicas(daemontest.Folder(t), testenv.Options{Schema: true, Users: 5})
 	must(t, err)
 	t.Cleanup(func() { must(t, errors.Join(first.Stop(), second.Stop())) })
-	p := &pair{rig: &rig{T: t, server: first, folder: t.TempDir()}, servers: [2]*testenv.Server{first, second}}
-	p.config = daemontest.Config{Server: first, Policy: "max_failures = 2", Directory: "timeout = '3s'\nfailback_delay = '0s'"}
-	for i, server := range p.servers {
-		relay, urls := daemontest.Relay(t, server)
-		p.relays[i], p.config.URLs = relay, append(p.config.URLs, urls...)
+	run := func(name string, test func(*pair)) {
+		t.Run(name, func(t *testing.T) {
+			p := &pair{rig: &rig{T: t, server: first, folder: t.TempDir()}, servers: [2]*testenv.Server{first, second}}
+			p.config = daemontest.Config{Server: first, Policy: "max_failures = 2", Directory: "timeout = '3s'\nfailback_delay = '0s'"}
+			for i, server := range p.servers {
+				relay, urls := daemontest.Relay(t, server)
+				p.relays[i], p.config.URLs = relay, append(p.config.URLs, urls...)
+			}
+			test(p)
+		})
 	}
-	return p
+	run("a guess on a dying server is not sent to the next", guessOnADyingServer)
+	run("a cut connection changes no server, but silence does", cutAndSilence)
+	run("in order, and back to the first", inOrderAndBack)
 }
 
 // guessOn makes one wrong guess, and insists that all of it went to one server.
@@ -67,24 +74,23 @@ func (p *pair) awaitReplication(user string) {
 	})
 }
 
-func TestFailoverGoesInOrderAndBackToTheFirst(t *testing.T) {
-	p := newPair(t)
+func inOrderAndBack(p *pair) {
 	one := p.start()
-	other, err := p.tryStart(t.TempDir())
-	must(t, err)
+	other, err := p.tryStart(p.TempDir())
+	must(p, err)
 	p.guessOn(0, one, doors[0], "alice")
-	p.guessOn(0, other, doors[1], "u0")
+	p.guessOn(0, other, doors[1], "u2")
 	p.awaitReplication("alice")
 
-	must(t, p.servers[0].Stop())
+	must(p, p.servers[0].Stop())
 	p.relays[0].SetFault(testenv.Refuse)
 	p.guessOn(1, other, doors[1], "alice")
-	p.guessOn(1, one, doors[0], "u1")
+	p.guessOn(1, one, doors[0], "u3")
 	if up := one.Metric(`factorlock_directory_up{url="` + p.config.URLs[0] + `"}`); up != 0 || !one.IsReady() {
-		t.Errorf("with one server down, directory_up is %v, and ready is %v", up, one.IsReady())
+		p.Errorf("with one server down, directory_up is %v, and ready is %v", up, one.IsReady())
 	}
 
-	must(t, p.servers[0].Restart())
+	must(p, p.servers[0].Restart())
 	p.awaitReplication("alice")
 	p.relays[0].SetFault(testenv.None)
 	p.awaitUse(0, one)
@@ -93,34 +99,32 @@ func TestFailoverGoesInOrderAndBackToTheFirst(t *testing.T) {
 	other.wantState("alice", state{passwords: budget, locked: true})
 }
 
-func TestGuessOnADyingServerIsNotSentToTheNext(t *testing.T) {
-	p := newPair(t)
+func guessOnADyingServer(p *pair) {
 	d := p.start()
 	for n, via := range doors {
 		user, answered := userNumber(n), make(chan answer, 1)
 		p.awaitUse(0, d)
 		p.relays[0].FaultAfterBind(p.server.UserDN(user), testenv.Stall)
 		go func() { answered <- via(d, user, wrong) }()
-		eventually(t, "the bind is on its way", func() bool { return p.binds(p.relays[0], user) > 0 })
+		eventually(p, "the bind is on its way", func() bool { return p.binds(p.relays[0], user) > 0 })
 		p.relays[0].SetFault(testenv.Refuse)
 		if got, binds := <-answered, p.binds(p.relays[0], user)+p.binds(p.relays[1], user); got != noAnswer || binds != 1 {
-			t.Fatalf("%s after %d binds", got, binds)
+			p.Fatalf("%s after %d binds", got, binds)
 		}
 		d.wantState(user, state{})
 		p.relays[0].SetFault(testenv.None)
 	}
 }
 
-func TestCutConnectionChangesNoServerButSilenceDoes(t *testing.T) {
-	p := newPair(t)
+func cutAndSilence(p *pair) {
 	d := p.start()
 	p.relays[0].FaultAfterModify(testenv.Refuse)
-	p.guessOn(0, d, doors[0], "alice")
-	p.awaitReplication("alice")
+	p.guessOn(0, d, doors[0], "u4")
+	p.awaitReplication("u4")
 
 	p.relays[0].SetFault(testenv.Stall)
-	d.wantState("alice", state{passwords: 1})
-	p.guessOn(1, d, doors[0], "alice")
+	d.wantState("u4", state{passwords: 1})
+	p.guessOn(1, d, doors[0], "u4")
 }
 
 // Each refused bind counts towards the directory's own lockout of the service account.
