@@ -1,0 +1,67 @@
+package e2e
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/factorlock/factorlock/client"
+	"github.com/factorlock/factorlock/internal/daemontest"
+)
+
+func page(t testing.TB, name string) string {
+	text, err := os.ReadFile(filepath.Join("../../docs", name))
+	must(t, err)
+	return string(text)
+}
+
+// example returns the block that follows a mark on a page.
+func example(t testing.TB, name, mark string) string {
+	match := regexp.MustCompile("(?s)<!-- example: " + mark + " -->\n```\\w+\n(.*?)```").FindStringSubmatch(page(t, name))
+	if match == nil {
+		t.Fatalf("%s has no example %s", name, mark)
+	}
+	return match[1]
+}
+
+func TestSignInOfTheAPIPage(t *testing.T) {
+	on(t, []*site{embeddedMSAD}, daemontest.Config{}, func(l *lab) {
+		daemontest.Need(l, "curl", "curl")
+		daemontest.Need(l, "jq", "jq")
+		l.wantSignIn("alice", wrong, client.Failure)
+		cmd := exec.CommandContext(l.Context(), "sh", "-euc", example(l, "api.md", "sign-in"))
+		cmd.Env = append(os.Environ(), "URL="+l.daemon.API, "TOKEN="+daemontest.LoginToken, "no_proxy=*")
+		output, err := cmd.CombinedOutput()
+		must(l, err)
+		wantText(l, string(output), "success\nfalse\n", `"PASSWORD":0`)
+	})
+}
+
+func TestPolicyOfTheRolloutPageLocksOnTheTenthFailure(t *testing.T) {
+	policy, _, _ := strings.Cut(strings.TrimPrefix(example(t, "rollout.md", "policy"), "[policy]\nenforce = false"), "[methods")
+	on(t, []*site{embedded}, daemontest.Config{Policy: policy}, func(l *lab) {
+		for i := 1; i <= 10; i++ {
+			l.wantBind(l.dn, wrong, invalid)
+			l.wantState(i, i == 10)
+		}
+		if lock := l.status().Lock; lock.Until.Sub(*lock.Since).Minutes() != 30 {
+			l.Errorf("got %+v", lock)
+		}
+	})
+}
+
+func TestEveryMetricIsDocumented(t *testing.T) {
+	on(t, []*site{embedded}, daemontest.Config{}, func(l *lab) {
+		_, text := l.daemon.Get("/metrics")
+		names := regexp.MustCompile(`# TYPE factorlock_(\S+)`).FindAllStringSubmatch(text, -1)
+		if len(names) < 20 {
+			l.Fatalf("found only %v", names)
+		}
+		for _, name := range names {
+			wantText(l, page(l, "metrics.md"), "`"+name[1]+"`")
+		}
+	})
+}
