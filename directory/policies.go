@@ -152,6 +152,6 @@ func (c *Client) policiesOf(ctx context.Context, dn, fallback string) ([]NativeP
 		dn = fallback
 	}
 	return slices.DeleteFunc(slices.Clone(policies), func(p NativePolicy) bool {
-		return dn != "" && !(isUnder(p.DN, dn) && isUnder(dn, p.DN))
+		return dn != "" && (!isUnder(p.DN, dn) || !isUnder(dn, p.DN))
 	}), nil
 }

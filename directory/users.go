@@ -91,17 +91,23 @@ func (u *Users) Snapshot(ctx context.Context, user lockout.User) (lockout.Snapsh
 
 // locate looks at the last known DN first: that needs no index.
 func (u *Users) locate(ctx context.Context, user lockout.User) (match, error) {
-	queries := []query{{user.DN, ldap.ScopeBaseObject, anyEntry, u.info.Suffix}}
-	if filter := u.info.Vendor.idFilter(user.ID); filter != "" {
-		queries = append(queries, query{u.info.Suffix, ldap.ScopeWholeSubtree, filter, u.info.Suffix})
-	}
-	for _, q := range queries {
-		m, err := u.run(ctx, q)
-		if err == nil && m.user.ID == user.ID || err != nil && !errors.Is(err, errNoMatch) {
-			return m, err
+	find := func(base string, scope int, filter string) (match, error) {
+		m, err := u.run(ctx, query{base, scope, filter, u.info.Suffix})
+		if errors.Is(err, errNoMatch) || err == nil && m.user.ID != user.ID {
+			return match{}, errGone
 		}
+		return m, err
 	}
-	return match{}, errGone
+	m, err := find(user.DN, ldap.ScopeBaseObject, anyEntry)
+	filter := u.info.Vendor.idFilter(user.ID)
+	if !errors.Is(err, errGone) || filter == "" {
+		return m, err
+	}
+	if m, err = find(u.info.Suffix, ldap.ScopeWholeSubtree, filter); err != nil || u.records.Guard == "" {
+		return m, err
+	}
+	// Only a read of one entry is guarded.
+	return find(m.user.DN, ldap.ScopeBaseObject, anyEntry)
 }
 
 func (u *Users) run(ctx context.Context, q query) (match, error) {

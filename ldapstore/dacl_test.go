@@ -19,7 +19,7 @@ func ace(kind, flags byte, rights uint32, object, sid string) []byte {
 func descriptor(aces ...[]byte) []byte {
 	header := make([]byte, 28)
 	header[16], header[24] = 20, byte(len(aces))
-	return append(header, slices.Concat(aces...)...)
+	return slices.Concat(header, slices.Concat(aces...))
 }
 
 func TestMayReadAConfidentialAttribute(t *testing.T) {

@@ -24,7 +24,9 @@ func (e *Engine) StatusOf(ctx context.Context, user User) (Account, error) {
 }
 
 func (e *Engine) status(s *subject) (Account, error) {
-	return e.update(s, &change{apply: func(*ledger) error { return nil }})
+	account, err := e.update(s, &change{apply: func(*ledger) error { return nil }})
+	account.User = s.User // Whose record can't be read is worth knowing.
+	return account, err
 }
 
 // Lock locks an account until an administrator unlocks it.

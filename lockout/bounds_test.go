@@ -1,6 +1,7 @@
 package lockout
 
 import (
+	"errors"
 	"fmt"
 	"runtime"
 	"strconv"
@@ -22,7 +23,7 @@ func TestInventedNamesLeaveNothingBehind(t *testing.T) {
 	e := must(New(Options{Directory: w.dir, Store: w.store, Policy: w.Policy()}))
 	before := liveHeap()
 	for i := range volume(1_000_000) {
-		if _, _, err := bind(e, "nobody"+strconv.Itoa(i), "wrong"); err != ErrUnknownUser {
+		if _, _, err := bind(e, "nobody"+strconv.Itoa(i), "wrong"); !errors.Is(err, ErrUnknownUser) {
 			t.Fatal(err)
 		}
 	}

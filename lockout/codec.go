@@ -109,19 +109,22 @@ func (r *record) encode(capacity int) ([]byte, error) {
 
 // shed drops the least valuable thing. A dropped flow can still complete, but resets no counter.
 func (r *record) shed() bool {
-	if i := slices.IndexFunc(r.Flows, func(f flowState) bool { return len(f.Passed) == 0 }); i >= 0 {
-		r.Flows = slices.Delete(r.Flows, i, i+1)
-	} else if i := slices.IndexFunc(r.Open, func(a openAttempt) bool { return a.By+a.Source != "" }); i >= 0 {
-		r.Open[i].By, r.Open[i].Source = "", ""
-	} else if len(r.Flows) > 1 {
+	idleFlow := slices.IndexFunc(r.Flows, func(f flowState) bool { return len(f.Passed) == 0 })
+	labelled := slices.IndexFunc(r.Open, func(a openAttempt) bool { return a.By+a.Source != "" })
+	switch {
+	case idleFlow >= 0:
+		r.Flows = slices.Delete(r.Flows, idleFlow, idleFlow+1)
+	case labelled >= 0:
+		r.Open[labelled].By, r.Open[labelled].Source = "", ""
+	case len(r.Flows) > 1:
 		r.Flows = r.Flows[1:]
-	} else if len(r.Recent) > 0 {
+	case len(r.Recent) > 0:
 		r.Recent = r.Recent[1:]
-	} else if r.AdminLock != nil && r.AdminLock.Note != "" {
+	case r.AdminLock != nil && r.AdminLock.Note != "":
 		r.AdminLock.Note = ""
-	} else if len(r.Flows) > 0 {
+	case len(r.Flows) > 0:
 		r.Flows = nil
-	} else {
+	default:
 		return false
 	}
 	return true

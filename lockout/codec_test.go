@@ -40,7 +40,7 @@ func TestVersion1SamplesKeepTheirMeaning(t *testing.T) {
 
 func TestDamageIsNeverReadAsZero(t *testing.T) {
 	sound := string(sample("timed-lock"))
-	edit := func(old, new string) string { return strings.Replace(sound, old, new, 1) }
+	edit := func(from, to string) string { return strings.Replace(sound, from, to, 1) }
 	damaged := map[string]string{
 		"null":              "null",
 		"nothing in it":     `{"format":"factorlock","version":1}`,

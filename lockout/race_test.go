@@ -110,14 +110,14 @@ func TestParallelRightSignInsAllComplete(t *testing.T) {
 func TestLockOutlivesARightPasswordInFlight(t *testing.T) {
 	for _, step := range []string{"bind right", "a PASSWORD right"} {
 		t.Run(step+", locked by another engine", func(t *testing.T) {
-			inWorld(t, thirdLocks(), func(t *testing.T, w *world) {
+			inWorld(t, thirdLocks(), func(_ *testing.T, w *world) {
 				w.play("login a \n 2x bind wrong")
 				w.dir.duringCheck = func() { _, _, _ = bind(w.sibling(), "alice", "wrong") }
 				w.play(step + " | locked PASSWORD=3 lock:PASSWORD")
 			})
 		})
 		t.Run(step+", clean account locked by this engine", func(t *testing.T) {
-			inWorld(t, thirdLocks(), func(t *testing.T, w *world) {
+			inWorld(t, thirdLocks(), func(_ *testing.T, w *world) {
 				w.play("login a")
 				w.dir.duringCheck = func() { w.play("3x a MTAN wrong") }
 				w.play(step + " | locked MTAN=3 lock:MTAN")

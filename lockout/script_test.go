@@ -93,7 +93,7 @@ func attempt(e *Engine, flow, method, result string) (Account, error) {
 func expectVerdict(password string) func(Verdict, Account, error) (Account, error) {
 	return func(verdict Verdict, account Account, err error) (Account, error) {
 		if err == nil && verdict.Result != results[password] || err != nil && verdict != (Verdict{}) {
-			err = fmt.Errorf("the %s password got the verdict %q and the error %v", password, verdict.Result, err)
+			err = fmt.Errorf("the %s password got the verdict %q and the error %w", password, verdict.Result, err)
 		}
 		return account, err
 	}

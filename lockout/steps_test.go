@@ -126,7 +126,7 @@ func TestAccountAndEventsSayWhoAndWhen(t *testing.T) {
 func TestDirectoryLock(t *testing.T) {
 	for name, policy := range map[string]Policy{"enforced": thirdLocks(), "trial": inTrial(thirdLocks())} {
 		t.Run(name, func(t *testing.T) {
-			inWorld(t, policy, func(t *testing.T, w *world) {
+			inWorld(t, policy, func(_ *testing.T, w *world) {
 				w.play("bind wrong")
 				w.dir.duringCheck = func() { w.dir.lockNatively(w.alice) }
 				w.play(`

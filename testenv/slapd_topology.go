@@ -3,7 +3,6 @@ package testenv
 import (
 	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
 	"time"
 
@@ -37,7 +36,8 @@ func (s *Server) clone(from *Server) error {
 	if err := from.Stop(); err != nil {
 		return err
 	}
-	if err := os.CopyFS(s.dir, os.DirFS(from.dir)); err != nil {
+	// The database is a sparse file of 4 GiB, which cp keeps sparse.
+	if err := run(command(from.dir, "cp", "-a", ".", s.dir)); err != nil {
 		return err
 	}
 	if err := from.Restart(); err != nil {

@@ -65,7 +65,8 @@ func (o *output) add(line []byte) {
 	o.mu.Unlock()
 	if idle && (!inline || o.writeOnce()) {
 		go func() {
-			for o.writeOnce() {
+			for more := true; more; {
+				more = o.writeOnce()
 			}
 		}()
 	}

@@ -81,9 +81,6 @@ func readStore(t table) Store {
 		t.fail("attribute", "is not an attribute name; use a letter, then letters, digits or '-'")
 	}
 	url, from := t.secret("postgres_url")
-	if t.has(from) && t.has("path") {
-		t.fail("path", "is set together with %s, and there is only one side-car; keep one", from)
-	}
 	if url != "" {
 		// pgx masks the password in its error only where it can still find it.
 		if _, err := pgconn.ParseConfig(url); err != nil {

@@ -44,7 +44,7 @@ func parseDuration(text string) (time.Duration, error) {
 		if err != nil || d > (maxDuration-total)/times {
 			return 0, errors.New(`is too long; use at most "36500d"`)
 		}
-		total += d * times
+		total += time.Duration(int64(d) * int64(times))
 	}
 	return total, nil
 }

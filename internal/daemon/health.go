@@ -52,7 +52,7 @@ func (d *Daemon) directoryServers() []directory.ServerStatus {
 
 // unready says why sign-ins would fail now. /readyz has no token, so the log alone names servers and entries.
 func (d *Daemon) unready() error {
-	var down error = directory.ErrUnreachable
+	down := directory.ErrUnreachable
 	for _, server := range d.directoryServers() {
 		if server.Err == nil {
 			down = nil

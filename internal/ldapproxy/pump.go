@@ -18,7 +18,8 @@ const (
 // pump relays the directory's messages until the connection ends. It reads only as fast as the client does.
 func (u *upstream) pump(c *session) {
 	reader := bufio.NewReaderSize(u.conn, pumpBuffer)
-	for u.pumpOne(c, reader) == nil {
+	for err := error(nil); err == nil; {
+		err = u.pumpOne(c, reader)
 	}
 	_ = u.conn.Close()
 	u.mu.Lock()

@@ -30,7 +30,6 @@ func (c stateCollector) Collect(out chan<- prometheus.Metric) {
 	}
 	state := c()
 	gauge("ready", "1 while /readyz says so.", bit(state.Ready), nil)
-	gauge("store_up", "1 while the store as a whole can be read and written.", bit(state.StoreUp), nil)
 	gauge("enforcing", "0 during a trial run.", bit(state.Enforcing), nil)
 	gauge("config_reload_success", "0 if the last reload failed, and the old config still runs.", bit(state.Reloaded), nil)
 	gauge("proxy_connections", "Open client connections of the proxy.", state.ProxyConnections, nil)
@@ -41,6 +40,7 @@ func (c stateCollector) Collect(out chan<- prometheus.Metric) {
 		gauge("store_mode", "1 for the mode in use.", bit(mode == state.Mode), prometheus.Labels{"mode": string(mode)})
 	}
 	if state.Mode != "" {
+		gauge("store_up", "1 while the store as a whole can be read and written.", bit(state.StoreUp), nil)
 		gauge("per_method_counters_supported", "0 in the unsupported mode.", bit(state.Mode != capability.Unsupported), nil)
 	}
 	if survey := state.Survey; survey != nil {

@@ -94,14 +94,15 @@ func (m *Migration) Run(ctx context.Context, client *directory.Client, cfg confi
 
 // open sets the target, and returns the other stores that may hold records.
 func (m *Migration) open(ctx context.Context, report capability.Report, cfg config.Store) (sources []lockout.Store, err error) {
-	if m.To == capability.Directory {
+	switch {
+	case m.To == capability.Directory:
 		if _, err := report.Choose(ctx, capability.Directory, "", fallback.Status{}); err != nil {
 			return nil, fmt.Errorf("the directory can't take the records: %w", err)
 		}
 		m.target = report.Store
-	} else if report.Problem != nil {
+	case report.Problem != nil:
 		return nil, report.Problem
-	} else if report.Store != nil {
+	case report.Store != nil:
 		sources = append(sources, report.Store)
 	}
 	candidates := []sidecar{configuredSidecar(cfg)}

@@ -64,7 +64,10 @@ func TestNamesWithSpecialCharactersStayText(t *testing.T) {
 func TestStateFollowsARenameAndNotTheName(t *testing.T) {
 	on(t, append([]*site{embedded}, realSites...), daemontest.Config{}, func(l *lab) {
 		flow, oldName := l.start(l.user), l.user
-		l.wantSignIn(l.user, wrong, client.Failure)
+		if l.site != slapd { // There the entry moves before it has a record.
+			l.attempt(flow, "MTAN", client.Failure)
+		}
+		before := l.status().Counters["MTAN"]
 		naming, _, _ := strings.Cut(l.dn, "=")
 		l.user += "-new"
 		must(l, l.admin().ModifyDN(ldap.NewModifyDNRequest(l.dn, naming+"="+l.user, true, "")))
@@ -78,7 +81,9 @@ func TestStateFollowsARenameAndNotTheName(t *testing.T) {
 
 		_, err := l.daemon.Login.Password(l.Context(), flow, wrong)
 		must(l, err)
-		l.wantState(2, false)
+		if l.wantState(1, false); l.status().Counters["MTAN"] != before {
+			l.Error("the count from before the rename is gone")
+		}
 		l.user = oldName
 		l.wantState(0, false)
 	})
