@@ -104,10 +104,7 @@ func (c *Client) Close() {
 func (c *Client) Search(ctx context.Context, request *ldap.SearchRequest) (entries []*ldap.Entry, err error) {
 	err = c.read(ctx, func(conn *conn) error {
 		defer c.timed("search", time.Now())
-		result, err := conn.Search(request)
-		if entries = nil; result != nil {
-			entries = result.Entries
-		}
+		entries, _, err = conn.search(request)
 		return err
 	})
 	return entries, err
@@ -126,7 +123,7 @@ func (c *Client) Read(ctx context.Context, dn string, attributes ...string) (*ld
 func (c *Client) Modify(ctx context.Context, request *ldap.ModifyRequest) error {
 	return c.once(ctx, serviceConns, func(conn *conn) error {
 		defer c.timed("modify", time.Now())
-		return conn.Modify(request)
+		return conn.modify(request)
 	})
 }
 

@@ -1,18 +1,28 @@
 package directory
 
 import (
+	"bufio"
 	"errors"
 	"fmt"
+	"math"
 	"net"
 	"time"
 
 	"github.com/go-ldap/ldap/v3"
+
+	"github.com/factorlock/factorlock/internal/ldapwire"
 )
 
-// conn is a go-ldap connection with deadlines, which that library lacks. One goroutine uses it at a time.
+// maxResponseSize is far above the largest entry that is read, which is the schema.
+const maxResponseSize = 64 << 20
+
+// conn sends go-ldap's requests, one at a time, on the caller's goroutine. That library's own connection has no
+// deadlines, can panic on a bad reply, and took half of the daemon's time for each sign-in.
 type conn struct {
-	*ldap.Conn
 	socket    net.Conn
+	reader    *bufio.Reader
+	lastID    int
+	filters   map[string][]byte
 	timeout   time.Duration
 	idleSince time.Time
 	// broken is set after anything but a clean answer: a late one must never reach the next request.
@@ -22,30 +32,75 @@ type conn struct {
 }
 
 func newConn(socket net.Conn, timeout time.Duration) *conn {
-	c := &conn{Conn: ldap.NewConn(socket, false), socket: socket, timeout: timeout}
-	c.Start()
-	return c
+	return &conn{socket: socket, reader: bufio.NewReaderSize(socket, 16<<10), filters: map[string][]byte{}, timeout: timeout}
 }
 
-// allow gives the connection this long to live, unless it is given more before then.
+// allow gives the request under way this long to finish.
 func (c *conn) allow(d time.Duration) { _ = c.socket.SetDeadline(time.Now().Add(d)) }
 
-func (c *conn) run(request func(*conn) error) (err error) {
-	defer func() {
-		// go-ldap can panic on a malformed reply.
-		if p := recover(); p != nil {
-			err = fmt.Errorf("malformed reply: %v", p)
-		}
-		c.broken = err != nil && !isAnswer(err)
-	}()
+func (c *conn) run(request func(*conn) error) error {
 	c.allow(c.timeout)
-	return request(c)
+	err := request(c)
+	c.broken = err != nil && !isAnswer(err)
+	return err
+}
+
+// roundTrip returns the final response, and an [*ldap.Error] with it unless that says success.
+func (c *conn) roundTrip(op []byte, controls []ldap.Control, final byte, entry func(ldapwire.Element) error) (ldapwire.Message, error) {
+	var encoded []byte
+	for _, control := range controls {
+		encoded = append(encoded, control.Encode().Bytes()...)
+	}
+	if encoded != nil {
+		encoded = ldapwire.Encode(ldapwire.TagControls, encoded)
+	}
+	c.lastID = c.lastID%math.MaxInt32 + 1
+	_, err := c.socket.Write(ldapwire.EncodeMessage(c.lastID, op, encoded))
+	for err == nil {
+		var response ldapwire.Message
+		switch response, err = c.receive(); {
+		case err != nil:
+		case response.Op.Tag == final:
+			return response, resultOf(response)
+		case entry == nil:
+			err = ldapwire.ErrMalformed
+		case response.Op.Tag == ldapwire.OpSearchEntry:
+			err = entry(response.Op)
+		}
+	}
+	return ldapwire.Message{}, err
+}
+
+func (c *conn) receive() (ldapwire.Message, error) {
+	frame, err := ldapwire.ReadFrame(c.reader, maxResponseSize)
+	if err != nil {
+		return ldapwire.Message{}, fmt.Errorf("reading the answer: %w", err)
+	}
+	response, err := ldapwire.ParseMessage(frame)
+	if err == nil && response.ID != c.lastID {
+		notice, _ := response.ParseResult()
+		err = fmt.Errorf("the server ended the connection (result %d, %q)", notice.Code, notice.Diagnostic)
+	}
+	return response, err
+}
+
+func resultOf(response ldapwire.Message) error {
+	result, err := response.ParseResult()
+	if err != nil || result.Code == ldap.LDAPResultSuccess {
+		return err
+	}
+	return ldap.NewError(uint16(min(result.Code, math.MaxUint16)), errors.New(result.Diagnostic))
+}
+
+// usable keeps a request that is never repeated off a connection that the server has closed.
+func (c *conn) usable() bool {
+	return time.Since(c.idleSince) < maxIdle && c.reader.Buffered() == 0 && isSilent(c.socket)
 }
 
 func (c *conn) discard() {
-	// The deadline frees a blocked write, and keeps TLS from waiting to say goodbye.
+	// The deadline keeps TLS from waiting to say goodbye.
 	c.allow(0)
-	_ = c.Close()
+	_ = c.socket.Close()
 }
 
 // callerError carries the error of a caller's callback through a request without blaming the server.
@@ -59,14 +114,5 @@ func isAnswer(err error) bool {
 		return true
 	}
 	answer, ok := errors.AsType[*ldap.Error](err)
-	if !ok {
-		return false
-	}
-	switch answer.ResultCode {
-	case ldap.LDAPResultBusy, ldap.LDAPResultUnavailable:
-		return false
-	case ldap.ErrorFilterCompile, ldap.ErrorEmptyPassword:
-		return true
-	}
-	return answer.ResultCode < ldap.ErrorNetwork
+	return ok && answer.ResultCode != ldap.LDAPResultBusy && answer.ResultCode != ldap.LDAPResultUnavailable
 }

@@ -139,7 +139,7 @@ func (s *server) ping() (connected bool, err error) {
 	}
 	defer s.prober.put(c)
 	err = c.run(func(c *conn) error {
-		_, err := c.Search(&ldap.SearchRequest{Filter: anyEntry, Attributes: []string{"1.1"}})
+		_, _, err := c.search(&ldap.SearchRequest{Filter: anyEntry, Attributes: []string{"1.1"}})
 		return err
 	})
 	if c.broken {
@@ -177,6 +177,9 @@ func (c *Client) monitor(ctx context.Context, s *server) {
 		case <-time.After(probeInterval):
 			c.probe(s)
 			c.elect()
+			for _, p := range s.pools {
+				p.prune()
+			}
 		}
 	}
 }

@@ -49,17 +49,15 @@ func (u *Users) CheckPassword(ctx context.Context, user lockout.User, password s
 	if password == "" || user.DN == "" {
 		return lockout.Verdict{}, fmt.Errorf("%w: a bind without a name or a password would be anonymous", lockout.ErrInvalid)
 	}
-	request := &ldap.SimpleBindRequest{Username: user.DN, Password: password}
+	var controls []ldap.Control
 	if u.info.Vendor == OpenLDAP || u.info.Vendor == DS389 {
-		request.Controls = []ldap.Control{ldap.NewControlBeheraPasswordPolicy()}
+		controls = append(controls, ldap.NewControlBeheraPasswordPolicy())
 	}
 	var answer Answer
 	err := u.client.once(ctx, passwordConns, func(conn *conn) error {
 		defer u.client.timed("bind", time.Now())
-		result, err := conn.SimpleBind(request)
-		if result != nil {
-			answer.readControls(result.Controls)
-		}
+		response, err := conn.bind(user.DN, password, controls...)
+		answer.Expired, answer.Locked, answer.MustChange = response.PasswordPolicy()
 		if refusal, ok := errors.AsType[*ldap.Error](err); ok && isAnswer(err) {
 			answer.Code, answer.Diagnostic = int(refusal.ResultCode), refusal.Err.Error()
 			return nil
@@ -75,19 +73,6 @@ func (u *Users) CheckPassword(ctx context.Context, user lockout.User, password s
 		verdict.Result = lockout.Exempt
 	}
 	return verdict, err
-}
-
-func (a *Answer) readControls(controls []ldap.Control) {
-	for _, control := range controls {
-		switch control := control.(type) {
-		case *ldap.ControlBeheraPasswordPolicy:
-			a.Expired = control.Error == ldap.BeheraPasswordExpired
-			a.Locked = control.Error == ldap.BeheraAccountLocked
-			a.MustChange = a.MustChange || control.Error == ldap.BeheraChangeAfterReset
-		case *ldap.ControlVChuPasswordMustChange:
-			a.MustChange = true
-		}
-	}
 }
 
 // OfBind reads the answer to a simple bind, as [lockout.Directory.CheckPassword] reports it.

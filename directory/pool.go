@@ -3,6 +3,7 @@ package directory
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync"
 	"time"
 )
@@ -50,7 +51,7 @@ func (p *pool) get(ctx context.Context) (*conn, error) {
 		}
 	}
 	for c := p.pop(); c != nil; c = p.pop() {
-		if !c.IsClosing() && time.Since(c.idleSince) < maxIdle {
+		if c.usable() {
 			return c, nil
 		}
 		c.discard()
@@ -78,13 +79,26 @@ func (p *pool) put(c *conn) {
 	p.mu.Lock()
 	keep := !c.broken && !c.retired && !p.closed
 	if keep {
-		// When this deadline passes, the idle connection closes itself.
-		c.allow(maxIdle + time.Second)
 		c.idleSince = time.Now()
 		p.idle = append(p.idle, c)
 	}
 	p.mu.Unlock()
 	if !keep {
+		c.discard()
+	}
+}
+
+// prune closes the connections that a burst left behind. They are at the bottom of the stack.
+func (p *pool) prune() {
+	p.mu.Lock()
+	fresh := 0
+	for fresh < len(p.idle) && time.Since(p.idle[fresh].idleSince) >= maxIdle {
+		fresh++
+	}
+	stale := p.idle[:fresh]
+	p.idle = slices.Clone(p.idle[fresh:])
+	p.mu.Unlock()
+	for _, c := range stale {
 		c.discard()
 	}
 }

@@ -72,7 +72,7 @@ func (c *Client) pages(ctx context.Context, filter string, attributes []string, 
 			// A page may take the server a walk through many entries, and a scan keeps no sign-in waiting.
 			conn.allow(max(conn.timeout, 30*time.Second))
 			stop := context.AfterFunc(ctx, func() { conn.allow(0) })
-			result, err := conn.Search(request)
+			entries, done, err := conn.search(request)
 			if !stop() {
 				conn.retired = true
 				return callerError{ctx.Err()}
@@ -80,18 +80,18 @@ func (c *Client) pages(ctx context.Context, filter string, attributes []string, 
 			if err != nil {
 				return err
 			}
-			for _, entry := range result.Entries {
+			for _, entry := range entries {
 				if err := visit(entry); err != nil {
 					// The server still holds the rest of the search for this connection.
 					conn.retired = true
 					return callerError{err}
 				}
 			}
-			next, _ := ldap.FindControl(result.Controls, ldap.ControlTypePaging).(*ldap.ControlPaging)
-			if next == nil || len(next.Cookie) == 0 {
-				return nil
+			cookie, err := done.PagingCookie()
+			if len(cookie) == 0 {
+				return err
 			}
-			paging.SetCookie(next.Cookie)
+			paging.SetCookie(cookie)
 		}
 	})
 }

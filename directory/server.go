@@ -1,7 +1,6 @@
 package directory
 
 import (
-	"bufio"
 	"cmp"
 	"context"
 	"crypto/tls"
@@ -91,25 +90,16 @@ func (s *server) dial(ctx context.Context) (net.Conn, error) {
 	return secured, nil
 }
 
-// startTLS is written out because go-ldap's hides both the socket and the cause of a failed handshake.
 func (s *server) startTLS(socket net.Conn) error {
 	request := ldapwire.Encode(ldapwire.OpExtended, ldapwire.EncodeString(ldapwire.TagExtendedName, ldapwire.OIDStartTLS))
-	if _, err := socket.Write(ldapwire.EncodeMessage(1, request, nil)); err != nil {
-		return s.unreachable(err)
+	_, err := newConn(socket, s.config.Timeout).roundTrip(request, nil, ldapwire.OpExtendedResponse, nil)
+	switch {
+	case err == nil:
+		return nil
+	case isAnswer(err):
+		return fmt.Errorf("%s refused StartTLS (%w); give the server a certificate, or use an ldaps:// URL", s.url, err)
 	}
-	frame, err := ldapwire.ReadFrame(bufio.NewReader(socket), 64<<10)
-	if err != nil {
-		return s.unreachable(err)
-	}
-	response, err := ldapwire.ParseMessage(frame)
-	if err != nil {
-		return s.unreachable(err)
-	}
-	if result, err := response.ParseResult(); err != nil || result.Code != ldap.LDAPResultSuccess {
-		return fmt.Errorf("%s refused StartTLS (result %d, %q); give the server a certificate, or use an ldaps:// URL",
-			s.url, result.Code, result.Diagnostic)
-	}
-	return nil
+	return s.unreachable(err)
 }
 
 func (s *server) explainTLS(err error) error {
@@ -144,7 +134,10 @@ func (s *server) openService(ctx context.Context) (*conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	err = c.run(func(c *conn) error { return c.Bind(s.config.BindDN, s.config.BindPassword) })
+	err = c.run(func(c *conn) error {
+		_, err := c.bind(s.config.BindDN, s.config.BindPassword)
+		return err
+	})
 	if err == nil {
 		return c, nil
 	}

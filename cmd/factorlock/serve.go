@@ -4,6 +4,7 @@ import (
 	"errors"
 	"os"
 	"os/signal"
+	"runtime"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -24,6 +25,9 @@ func serveCommand() *cobra.Command {
 		defer signal.Stop(hangUps)
 		// A log reader that goes away must not take sign-ins with it.
 		signal.Ignore(syscall.SIGPIPE)
+
+		// The live heap is so small that it would be collected many times a second. These pages are never touched.
+		defer runtime.KeepAlive(make([]byte, 16<<20))
 
 		cfg, err := config.Load(*path)
 		if err != nil {

@@ -51,7 +51,7 @@ func (c *session) try(backend *Backend, a attempt) outcome {
 			up.setIdentity(user.DN)
 		}
 		answer := directory.Answer{Code: result.Code, Diagnostic: result.Diagnostic}
-		readPolicyControls(o.reply, &answer)
+		answer.Expired, answer.Locked, answer.MustChange = o.reply.PasswordPolicy()
 		return a.read(answer, vendor)
 	}
 	// An exempt account need not be an entry: a root DN is none.
@@ -91,21 +91,4 @@ func (c *session) conclude(r request, o outcome) error {
 		return o.err
 	}
 	return c.send(r.ID, o.reply.Op.Raw, o.reply.Controls.Raw)
-}
-
-func readPolicyControls(reply ldapwire.Message, answer *directory.Answer) {
-	const tagError = 0x81
-	controls, _ := reply.ParseControls()
-	for _, control := range controls {
-		if control.OID != ldap.ControlTypeBeheraPasswordPolicy {
-			continue
-		}
-		value, _, _ := ldapwire.Next(control.Value)
-		for fields := value.Read(); fields.More(); {
-			field := fields.Any()
-			if code, ok := field.Int(); ok && field.Tag == tagError {
-				answer.Expired, answer.Locked = code == ldap.BeheraPasswordExpired, code == ldap.BeheraAccountLocked
-			}
-		}
-	}
 }

@@ -100,7 +100,7 @@ func (c *session) holdUpstream() (release func(), quiet bool) {
 
 var emptySearch = ldapwire.Encode(ldapwire.OpSearch,
 	ldapwire.EncodeString(ldapwire.TagString, ""), ldapwire.EncodeInt(ldapwire.TagEnumerated, 0), ldapwire.EncodeInt(ldapwire.TagEnumerated, 0),
-	ldapwire.EncodeInt(ldapwire.TagInteger, 0), ldapwire.EncodeInt(ldapwire.TagInteger, 0), ldapwire.EncodeInt(ldapwire.TagBoolean, 0),
+	ldapwire.EncodeInt(ldapwire.TagInteger, 0), ldapwire.EncodeInt(ldapwire.TagInteger, 0), ldapwire.EncodeBool(false),
 	ldapwire.EncodeString(filterPresent, "objectClass"), ldapwire.Encode(ldapwire.TagSequence, ldapwire.EncodeString(ldapwire.TagString, "1.1")))
 
 // exchange sends a request of the proxy's own, once. Its ID is random, so that no late answer to the client can pass for this one's.

@@ -186,6 +186,14 @@ func EncodeInt(tag byte, n int) []byte {
 	return slices.Concat([]byte{tag, byte(len(body))}, body)
 }
 
+// EncodeBool builds a boolean.
+func EncodeBool(value bool) []byte {
+	if value {
+		return []byte{TagBoolean, 1, 0xff}
+	}
+	return []byte{TagBoolean, 1, 0}
+}
+
 func appendHeader(out []byte, tag byte, size int) []byte {
 	switch {
 	case size < 0x80:

@@ -105,7 +105,7 @@ func searchOp(base string, scope int, filter []byte) []byte {
 	zero := ldapwire.EncodeInt(ldapwire.TagInteger, 0)
 	return ldapwire.Encode(ldapwire.OpSearch, ldapwire.EncodeString(ldapwire.TagString, base),
 		ldapwire.EncodeInt(ldapwire.TagEnumerated, scope), ldapwire.EncodeInt(ldapwire.TagEnumerated, 0), zero, zero,
-		ldapwire.EncodeInt(ldapwire.TagBoolean, 0), filter, ldapwire.Encode(ldapwire.TagSequence))
+		ldapwire.EncodeBool(false), filter, ldapwire.Encode(ldapwire.TagSequence))
 }
 
 var anyEntry = ldapwire.EncodeString(0x87, "objectClass")

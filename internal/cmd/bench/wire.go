@@ -57,7 +57,7 @@ func searchOp(base string, scope int, attributes ...[]byte) []byte {
 	const present = 0x87
 	zero := ldapwire.EncodeInt(ldapwire.TagInteger, 0)
 	return ldapwire.Encode(ldapwire.OpSearch, text(base), ldapwire.EncodeInt(ldapwire.TagEnumerated, scope),
-		ldapwire.EncodeInt(ldapwire.TagEnumerated, 0), zero, zero, ldapwire.EncodeInt(ldapwire.TagBoolean, 0),
+		ldapwire.EncodeInt(ldapwire.TagEnumerated, 0), zero, zero, ldapwire.EncodeBool(false),
 		ldapwire.EncodeString(present, "objectClass"), ldapwire.Encode(ldapwire.TagSequence, attributes...))
 }
 

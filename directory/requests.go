@@ -1,0 +1,92 @@
+package directory
+
+import (
+	"errors"
+
+	"github.com/go-ldap/ldap/v3"
+
+	"github.com/factorlock/factorlock/internal/ldapwire"
+)
+
+// maxCompiledFilters is enough for the constant filters of single-entry reads.
+const maxCompiledFilters = 16
+
+func text(s string) []byte { return ldapwire.EncodeString(ldapwire.TagString, s) }
+
+func texts(tag byte, list []string) []byte {
+	encoded := make([][]byte, len(list))
+	for i, s := range list {
+		encoded[i] = text(s)
+	}
+	return ldapwire.Encode(tag, encoded...)
+}
+
+// search returns the entries that came before an error too. References are skipped.
+func (c *conn) search(request *ldap.SearchRequest) (entries []*ldap.Entry, done ldapwire.Message, err error) {
+	filter, err := c.compile(request)
+	if err != nil {
+		return nil, done, err
+	}
+	op := ldapwire.Encode(ldapwire.OpSearch, text(request.BaseDN),
+		ldapwire.EncodeInt(ldapwire.TagEnumerated, request.Scope), ldapwire.EncodeInt(ldapwire.TagEnumerated, request.DerefAliases),
+		ldapwire.EncodeInt(ldapwire.TagInteger, request.SizeLimit), ldapwire.EncodeInt(ldapwire.TagInteger, request.TimeLimit),
+		ldapwire.EncodeBool(request.TypesOnly), filter, texts(ldapwire.TagSequence, request.Attributes))
+	done, err = c.roundTrip(op, request.Controls, ldapwire.OpSearchDone, func(op ldapwire.Element) error {
+		entry, err := parseEntry(op)
+		if err == nil {
+			entries = append(entries, entry)
+		}
+		return err
+	})
+	return entries, done, err
+}
+
+func (c *conn) compile(request *ldap.SearchRequest) ([]byte, error) {
+	if filter := c.filters[request.Filter]; filter != nil {
+		return filter, nil
+	}
+	packet, err := ldap.CompileFilter(request.Filter)
+	if err != nil {
+		return nil, callerError{err}
+	}
+	filter := packet.Bytes()
+	if request.Scope == ldap.ScopeBaseObject && len(c.filters) < maxCompiledFilters {
+		c.filters[request.Filter] = filter
+	}
+	return filter, nil
+}
+
+func parseEntry(op ldapwire.Element) (*ldap.Entry, error) {
+	fields := op.Read()
+	entry := &ldap.Entry{DN: string(fields.Take(ldapwire.TagString).Body), Attributes: make([]*ldap.EntryAttribute, 0, 4)}
+	list := fields.Take(ldapwire.TagSequence).Read()
+	for list.More() {
+		parts := list.Take(ldapwire.TagSequence).Read()
+		attribute := &ldap.EntryAttribute{Name: string(parts.Take(ldapwire.TagString).Body)}
+		values := parts.Take(ldapwire.TagSet).Read()
+		for values.More() {
+			value := values.Take(ldapwire.TagString).Body
+			attribute.Values, attribute.ByteValues = append(attribute.Values, string(value)), append(attribute.ByteValues, value)
+		}
+		if err := errors.Join(parts.Err(), values.Err()); err != nil {
+			return nil, err
+		}
+		entry.Attributes = append(entry.Attributes, attribute)
+	}
+	return entry, errors.Join(fields.Err(), list.Err())
+}
+
+func (c *conn) modify(request *ldap.ModifyRequest) error {
+	changes := make([][]byte, len(request.Changes))
+	for i, change := range request.Changes {
+		attribute := ldapwire.Encode(ldapwire.TagSequence, text(change.Modification.Type), texts(ldapwire.TagSet, change.Modification.Vals))
+		changes[i] = ldapwire.Encode(ldapwire.TagSequence, ldapwire.EncodeInt(ldapwire.TagEnumerated, int(change.Operation)), attribute)
+	}
+	op := ldapwire.Encode(ldapwire.OpModify, text(request.DN), ldapwire.Encode(ldapwire.TagSequence, changes...))
+	_, err := c.roundTrip(op, request.Controls, ldapwire.OpModifyResponse, nil)
+	return err
+}
+
+func (c *conn) bind(dn, password string, controls ...ldap.Control) (ldapwire.Message, error) {
+	return c.roundTrip(ldapwire.EncodeBind(dn, []byte(password)), controls, ldapwire.OpBindResponse, nil)
+}
