@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -51,6 +52,33 @@ func TestPolicyOfTheRolloutPageLocksOnTheTenthFailure(t *testing.T) {
 			l.Errorf("got %+v", lock)
 		}
 	})
+}
+
+func TestPagesNameOnlyTestsAndFilesThatExist(t *testing.T) {
+	var tests strings.Builder
+	must(t, filepath.WalkDir("../..", func(path string, _ fs.DirEntry, err error) error {
+		if err == nil && strings.HasSuffix(path, "_test.go") {
+			text, _ := os.ReadFile(path)
+			tests.Write(text)
+		}
+		return err
+	}))
+	pages, err := filepath.Glob("../../docs/*.md")
+	must(t, err)
+	for _, path := range append(pages, "../../README.md") {
+		text, err := os.ReadFile(path)
+		must(t, err)
+		for _, name := range regexp.MustCompile("`((?:Test|Fuzz)\\w+)`").FindAllSubmatch(text, -1) {
+			if !strings.Contains(tests.String(), "func "+string(name[1])+"(") {
+				t.Errorf("%s names %s", path, name[1])
+			}
+		}
+		for _, link := range regexp.MustCompile(`\]\(([^):#]+)`).FindAllSubmatch(text, -1) {
+			if _, err := os.Stat(filepath.Join(filepath.Dir(path), string(link[1]))); err != nil {
+				t.Errorf("%s: %v", path, err)
+			}
+		}
+	}
 }
 
 func TestEveryMetricIsDocumented(t *testing.T) {

@@ -78,6 +78,16 @@ func TestRecordIsReadableByTheServiceAndClosedToItsUser(t *testing.T) {
 	})
 }
 
+func TestWriteAfterAUsersBindIsTheServiceAccounts(t *testing.T) {
+	on(t, []*site{slapd}, daemontest.Config{}, func(l *lab) {
+		_, err := l.daemon.Login.Password(l.Context(), l.start(l.user), right)
+		must(l, err)
+		if byService, err := l.admin().Compare(l.dn, "modifiersName", l.server.ServiceDN); !byService {
+			l.Errorf("someone else wrote the record: %v", err)
+		}
+	})
+}
+
 func TestUnsupportedMode(t *testing.T) {
 	on(t, []*site{stockSamba, embeddedMSAD}, daemontest.Config{Store: `fallback = "unsupported"`}, func(l *lab) {
 		api, ctx := l.daemon.Login, l.Context()

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os/exec"
 	"strconv"
 	"time"
 
@@ -84,20 +85,32 @@ func bystanders(b *bench) error {
 }
 
 func scale(b *bench) error {
-	small, large := b.factorlock(b.extended(), ""), b.factorlock(b.slapd(testenv.Options{Users: 10 * b.users, Schema: true}), "")
-	for _, kind := range []struct {
-		name     string
-		password string
-		want     int
-	}{{"right", right, 0}, {"wrong", wrong, invalid}} {
-		few := proxied(fmt.Sprint(b.users, " users"), small, among(b.users), kind.password, kind.want)
-		many := proxied(fmt.Sprint(10*b.users, " users"), large, among(10*b.users), kind.password, kind.want)
-		if err := b.inTurn("One "+kind.name+" bind at a time, directory mode", "binds", 1, few, many); err != nil {
-			return err
-		}
-		ratio := float64(many.p50()) / float64(few.p50())
-		judge(ratio <= 1.3, "ten times the users take %.2fx the time; the target is at most 1.30x", ratio)
+	sizes := []int{b.users, 10 * b.users}
+	var rights, wrongs, bare []*load
+	for _, users := range sizes {
+		options, name := testenv.Options{Users: users, Schema: true}, fmt.Sprint(users, " users")
+		daemon := b.factorlock(b.slapd(options), "")
+		rights = append(rights, proxied(name, daemon, among(users), right, 0))
+		wrongs = append(wrongs, proxied(name, daemon, among(users), wrong, invalid))
+		swaps := bareSwaps(b.slapd(options), users)
+		swaps.name = name + ", a bare client"
+		bare = append(bare, swaps)
 	}
+	// The new databases would otherwise reach the disk during the first rounds.
+	if err := exec.Command("sync").Run(); err != nil {
+		return err
+	}
+	growth := func(pair []*load) float64 { return float64(pair[1].p50()) / float64(pair[0].p50()) }
+	const verdict = "ten times the users take %.2fx the time; the target is at most 1.30x"
+	if err := b.inTurn("One right bind at a time, directory mode", "binds", 1, rights...); err != nil {
+		return err
+	}
+	judge(growth(rights) <= 1.3, verdict, growth(rights))
+	if err := b.inTurn("One wrong bind at a time, directory mode", "binds", 1, append(wrongs, bare...)...); err != nil {
+		return err
+	}
+	judge(growth(wrongs) <= 1.3, verdict, growth(wrongs))
+	fmt.Printf("  => a bare read and compare-and-swap takes %.2fx\n", growth(bare))
 	return nil
 }
 
