@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -28,9 +29,10 @@ func ReadSecret(path string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	secret := strings.Trim(text, "\n")
+	lines := slices.DeleteFunc(strings.Split(text, "\n"), func(line string) bool { return strings.TrimSpace(line) == "" })
+	secret := strings.Join(lines, "\n")
 	switch {
-	case strings.TrimSpace(secret) == "":
+	case secret == "":
 		return "", fmt.Errorf("%s is empty; write the secret into it", path)
 	case strings.ContainsFunc(secret, unicode.IsControl):
 		return "", fmt.Errorf("%s has several lines or a control character; leave only the secret in it", path)

@@ -64,6 +64,12 @@ func TestAmbiguousConfigEncodings(t *testing.T) {
 		problems(t, dir, minimal+"timeout\u00a0= '1s'"))
 }
 
+func TestBlankLinesAroundASecret(t *testing.T) {
+	if secret, err := ReadSecret(write(t, t.TempDir(), "secret", " \r\nhunter2\r\n\t \r\n")); secret != "hunter2" {
+		t.Errorf("got %q, %v", secret, err)
+	}
+}
+
 func TestBadSecretFiles(t *testing.T) {
 	for content, want := range map[string]string{
 		byteOrderMark + "\r\n":               " is empty; write the secret into it",

@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"net"
 	"os"
-	"path/filepath"
 	"syscall"
 
 	"github.com/factorlock/factorlock/internal/config"
+	"github.com/factorlock/factorlock/internal/writable"
 )
 
 // CheckLocal tries what a daemon needs of this machine. An address that is taken is only a warning,
@@ -35,23 +35,12 @@ func CheckLocal(cfg *config.Config) (warnings []string, err error) {
 			return nil, err
 		}
 	}
-	return warnings, checkAppendable(cfg.Audit.Path)
-}
-
-func checkAppendable(path string) error {
-	if path == "" {
-		return nil
-	}
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_APPEND|syscall.O_NONBLOCK, 0)
-	if errors.Is(err, os.ErrNotExist) {
-		if file, err = os.CreateTemp(filepath.Dir(path), ".factorlock-probe*"); err == nil {
-			defer func() { _ = os.Remove(file.Name()) }()
+	if path := cfg.Audit.Path; path != "" {
+		if err := writable.Check(path); err != nil {
+			return nil, fmt.Errorf("the audit log %s can't be written (%w); set audit.path to a file that this user may write", path, err)
 		}
 	}
-	if cause, ok := errors.AsType[*os.PathError](err); ok {
-		return fmt.Errorf("the audit log %s can't be written (%w); set audit.path to a file that this user may write", path, cause.Err)
-	}
-	return errors.Join(err, file.Close())
+	return warnings, nil
 }
 
 // IsRunning reports whether something holds the API's address, as a daemon with this config would.

@@ -5,13 +5,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 
 	"github.com/factorlock/factorlock/capability"
 	"github.com/factorlock/factorlock/directory"
 	"github.com/factorlock/factorlock/fallback"
 	"github.com/factorlock/factorlock/internal/config"
+	"github.com/factorlock/factorlock/internal/writable"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -78,16 +77,10 @@ func (p *Plan) inspectSidecars(ctx context.Context) error {
 }
 
 func checkWritable(path string) error {
-	file, err := os.OpenFile(path, os.O_RDWR, 0)
-	if errors.Is(err, os.ErrNotExist) {
-		if file, err = os.CreateTemp(filepath.Dir(path), ".factorlock-probe*"); err == nil {
-			defer func() { _ = os.Remove(file.Name()) }()
-		}
+	if err := writable.Check(path); err != nil {
+		return fmt.Errorf("the side-car %s can't be written (%w); set store.path to a file in a folder that this user may write", path, err)
 	}
-	if cause, ok := errors.AsType[*os.PathError](err); ok {
-		return fmt.Errorf("the side-car %s can't be written (%w); set store.path to a file in a folder that this user may write", path, cause.Err)
-	}
-	return errors.Join(err, file.Close())
+	return nil
 }
 
 // Where names the store for people.

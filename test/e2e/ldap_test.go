@@ -110,6 +110,14 @@ func searchOp(base string, scope int, filter []byte) []byte {
 
 var anyEntry = ldapwire.EncodeString(0x87, "objectClass")
 
+// ownAttribute is one that users may write on their own entry.
+func (l *lab) ownAttribute() string {
+	if l.isAD() {
+		return "info"
+	}
+	return "description"
+}
+
 // changeByModify deletes the old password and adds the new one.
 func (l *lab) changeByModify(old, replacement string) *ldap.ModifyRequest {
 	attribute, encode := "userPassword", func(password string) string { return password }

@@ -158,7 +158,7 @@ func TestFailedOrRefusedBindLeavesTheConnectionAnonymous(t *testing.T) {
 			"anonymous": {func() error { return conn.UnauthenticatedBind("") }, 0},
 		} {
 			change := ldap.NewModifyRequest(l.dn, nil)
-			change.Replace(map[bool]string{true: "info", false: "description"}[l.isAD()], []string{what})
+			change.Replace(l.ownAttribute(), []string{what})
 			must(l, conn.Bind(l.dn, right))
 			must(l, conn.Modify(change))
 			if err := c.bind(); codeOf(err) != c.want {

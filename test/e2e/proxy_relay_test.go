@@ -23,7 +23,7 @@ import (
 
 func TestRealClientsGetTheSameResults(t *testing.T) {
 	on(t, []*site{slapd, ds389, stockSamba}, daemontest.Config{}, func(l *lab) {
-		field := map[bool]string{true: "info", false: "description"}[l.isAD()]
+		field := l.ownAttribute()
 		modify := "dn: %s\nchangetype: modify\nreplace: " + field + "\n" + field + ": new\n"
 		cookie := regexp.MustCompile(`cookie=\S+`)
 		for _, c := range []struct {
