@@ -9,6 +9,9 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"time"
+
+	"github.com/go-ldap/ldap/v3"
 
 	"github.com/factorlock/factorlock/directory"
 	"github.com/factorlock/factorlock/ldapstore"
@@ -72,10 +75,10 @@ func (r *Report) inspect(ctx context.Context, client *directory.Client) error {
 	if err := r.Store.Check(ctx); err != nil {
 		return err
 	}
-	return r.warn(ctx, found.Attribute, users[0])
+	return r.warn(ctx, client, found.Attribute, users[0])
 }
 
-func (r *Report) warn(ctx context.Context, attribute ldapstore.Attribute, user lockout.User) error {
+func (r *Report) warn(ctx context.Context, client *directory.Client, attribute ldapstore.Attribute, user lockout.User) error {
 	ownerWrites, err := r.Store.OwnerMayWrite(ctx, user)
 	if ownerWrites {
 		r.Warnings = append(r.Warnings, fmt.Sprintf(
@@ -84,9 +87,28 @@ func (r *Report) warn(ctx context.Context, attribute ldapstore.Attribute, user l
 		r.Warnings = append(r.Warnings, fmt.Sprintf(
 			"%s is a borrowed attribute, and most directories let users write those on their own entry and so clear their own counters; make sure that only the service account can", attribute.Name))
 	}
+	if r.Vendor != directory.ActiveDirectory && !attribute.Borrowed && strangerMayRead(ctx, client, attribute.Name, user) {
+		r.Warnings = append(r.Warnings, fmt.Sprintf(
+			"anyone can read %s without a bind, so the rule that closes it is missing, and users may be able to clear their own counters; add it (docs/openldap.md, step 2)", attribute.Name))
+	}
 	if capacity := r.Store.Capacity(); capacity < lockout.MaxRecordSize {
 		r.Warnings = append(r.Warnings, fmt.Sprintf(
 			"%s holds %d bytes; a user whose counters and open attempts outgrow that is refused until an administrator unlocks them", attribute.Name, capacity))
 	}
 	return err
+}
+
+// strangerMayRead is the one test of the access rules that needs no user's password.
+func strangerMayRead(ctx context.Context, client *directory.Client, attribute string, user lockout.User) bool {
+	socket, err := client.Dial(ctx)
+	if err != nil {
+		return false
+	}
+	_ = socket.SetDeadline(time.Now().Add(5 * time.Second))
+	conn := ldap.NewConn(socket, false)
+	conn.Start()
+	defer func() { _ = conn.Close() }()
+	// For a reader without the right, even this is undefined.
+	result, err := conn.Search(&ldap.SearchRequest{BaseDN: user.DN, Filter: "(!(" + attribute + "=never))", Attributes: []string{"1.1"}})
+	return err == nil && len(result.Entries) > 0
 }

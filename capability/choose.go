@@ -39,16 +39,16 @@ func (r Report) Choose(ctx context.Context, wanted, otherwise Mode, sidecar fall
 	case wanted == Unsupported:
 		return r.unsupported(`store.mode is "unsupported"`), nil
 	case wanted == Directory && inUse && sidecar.Records > 0:
-		return Choice{}, fmt.Errorf(`store.mode is "directory", but the side-car still holds the records of %d users; move them with: factorlock migrate --to directory`, sidecar.Records)
+		return Choice{}, errors.New(`store.mode is "directory", but the side-car still holds records; move them with: factorlock migrate --to directory --config FILE`)
 	case wanted == Directory && r.Store == nil && r.Problem == nil:
-		return Choice{}, fmt.Errorf(`store.mode is "directory", but %s; %s, or set store.mode = "auto"`, r.lack(), r.remedy())
+		return Choice{}, fmt.Errorf("the records are to be in the directory, but %s; %s, or keep them in a side-car", r.lack(), r.remedy())
 	case wanted == Sidecar && inUse:
 		return Choice{Mode: Sidecar, Reason: `store.mode is "sidecar"`}, nil
 	case wanted == Sidecar:
 		return Choice{Mode: Sidecar, Reason: `store.mode is "sidecar"`}, r.leavesNothing(ctx)
 	case wanted == Auto && inUse && r.Store != nil:
 		return Choice{Mode: Sidecar, Reason: "the side-car is in use and stays so, although the schema has " + r.Attribute +
-			"; to move the records, run: factorlock migrate --to directory"}, nil
+			"; to move the records, run: factorlock migrate --to directory --config FILE"}, nil
 	case wanted == Auto && inUse && r.Problem != nil:
 		return Choice{Mode: Sidecar, Reason: "the side-car is in use and stays so", Warnings: []string{r.Problem.Error()}}, nil
 	case r.Problem != nil:
@@ -57,7 +57,7 @@ func (r Report) Choose(ctx context.Context, wanted, otherwise Mode, sidecar fall
 		return Choice{Mode: Directory, Warnings: r.Warnings,
 			Reason: "the schema has " + r.Attribute + ", the service account can write it, and compare-and-swap works"}, nil
 	case sidecar.State == fallback.Retired:
-		return Choice{}, fmt.Errorf("the records were moved out of the side-car, but %s; check directory.urls and store.attribute", r.lack())
+		return Choice{}, fmt.Errorf("the records were moved out of the side-car, but %s; if they went to PostgreSQL, set store.postgres_url, and else check directory.urls and store.attribute", r.lack())
 	case otherwise == Unsupported && !inUse:
 		return r.unsupported(r.lack() + `, and store.fallback is "unsupported"`), nil
 	}
@@ -82,7 +82,7 @@ func (r Report) remedy() string {
 	return "load the output of factorlock schema openldap-ldif"
 }
 
-var errHoldsRecords = errors.New(`store.mode is "sidecar", but the directory holds records; move them with: factorlock migrate --to sidecar`)
+var errHoldsRecords = errors.New(`store.mode is "sidecar", but the directory holds records; move them with: factorlock migrate --to sidecar --config FILE`)
 
 func (r Report) leavesNothing(ctx context.Context) error {
 	if r.Store == nil {

@@ -2,6 +2,7 @@ package capability
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/factorlock/factorlock/directory"
 	"github.com/factorlock/factorlock/lockout"
@@ -26,15 +27,18 @@ func NativeWarnings(policies []directory.NativePolicy, limits lockout.Limits) []
 			warn("the directory locks on failure %d, and our budget is %d guesses, so guesses through factorlock can lock people out of the directory itself; set max_failures to %d or less, or raise its threshold",
 				policy.Threshold, budget, policy.Threshold-2)
 		}
-		remembers := "until the next right password"
-		if policy.Window > 0 {
-			remembers = "for " + policy.Window.String()
-		}
-		if ours := limits.FailureWindow; ours > 0 && (policy.Window == 0 || ours < policy.Window) {
-			warn("failure_window (%v) resets our counter sooner than the directory, which remembers failures %s, so slow guesses can reach its threshold; lengthen or remove failure_window", ours, remembers)
-		}
-		if ours := limits.LockDuration; ours > 0 && (policy.Window == 0 || ours < policy.Window) {
-			warn("lock_duration (%v) resets our counter sooner than the directory, which remembers failures %s, so a second budget can reach its threshold; lengthen or remove lock_duration", ours, remembers)
+		for _, ours := range []struct {
+			key   string
+			after time.Duration
+		}{{"failure_window", limits.FailureWindow}, {"lock_duration", limits.LockDuration}} {
+			const sooner = "%s (%v) resets our counter sooner than the directory resets its own, so a second budget can reach its threshold; "
+			switch {
+			case ours.after == 0:
+			case policy.Window == 0:
+				warn(sooner+"it remembers failures until the next right password, so remove that key, or give the directory a shorter memory", ours.key, ours.after)
+			case ours.after < policy.Window:
+				warn(sooner+"remove that key, or make it at least %v", ours.key, ours.after, policy.Window)
+			}
 		}
 	}
 	return warnings

@@ -17,6 +17,8 @@ type Account struct {
 	// Counters and Remaining are by method ID. They are nil where per-method counters are unsupported.
 	Counters  map[string]int `json:"counters"`
 	Remaining map[string]int `json:"remaining"`
+	// BackoffUntil holds the methods that are backing off.
+	BackoffUntil map[string]time.Time `json:"backoff_until,omitempty"`
 	// RecentFailures is newest first.
 	RecentFailures []RecentFailure `json:"recent_failures,omitempty"`
 	Directory      DirectoryState  `json:"directory"`

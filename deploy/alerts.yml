@@ -83,7 +83,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: '{{ $value }} users cannot sign in because their record cannot be understood.'
-          action: '"factorlock status USER" gives the cause. Unlock the user to replace a damaged record; upgrade the daemon for a newer one.'
+          action: 'The daemon''s log names them, and "factorlock status USER" gives the cause. Unlock the user to replace a damaged record; upgrade the daemon for a newer one.'
 
       - alert: FactorlockCountersUnsupported
         expr: factorlock_per_method_counters_supported == 0

@@ -54,6 +54,8 @@ type Client struct {
 	election sync.Mutex
 	probes   singleflight.Group
 	policies policyCache
+	// nativeHidden is set while the service account may not see the server's own lock.
+	nativeHidden atomic.Bool
 
 	stop     context.CancelFunc
 	monitors sync.WaitGroup
@@ -87,6 +89,7 @@ func Connect(ctx context.Context, config Config) (*Client, error) {
 	for _, s := range c.servers {
 		c.monitors.Go(func() { c.monitor(monitoring, s) })
 	}
+	c.monitors.Go(func() { c.watchNativeSight(monitoring) })
 	return c, nil
 }
 

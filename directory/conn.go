@@ -2,6 +2,7 @@ package directory
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -89,7 +90,7 @@ func resultOf(response ldapwire.Message) error {
 	if err != nil || result.Code == ldap.LDAPResultSuccess {
 		return err
 	}
-	return ldap.NewError(uint16(min(result.Code, math.MaxUint16)), errors.New(result.Diagnostic))
+	return ldap.NewError(uint16(min(result.Code, math.MaxUint16)), errors.New(cmp.Or(result.Diagnostic, "no details")))
 }
 
 // usable keeps a request that is never repeated off a connection that the server has closed.

@@ -53,6 +53,9 @@ func number(entry *ldap.Entry, attribute string) int64 {
 func (c *Client) nativeState(ctx context.Context, entry *ldap.Entry) (native lockout.Native, err error) {
 	switch c.info.Vendor {
 	case ActiveDirectory:
+		if entry.GetEqualFoldAttributeValue(adComputed) == "" {
+			return native, nil
+		}
 		native.Failures = new(int(number(entry, adBadCount)))
 		if number(entry, adComputed)&adLockedOut != 0 {
 			native.Lock = c.adLock(ctx, entry)
@@ -68,6 +71,9 @@ func (c *Client) nativeState(ctx context.Context, entry *ldap.Entry) (native loc
 		if until := entry.GetEqualFoldAttributeValue(dsUnlockTime); until != "" && *native.Failures > 0 {
 			native.Lock, err = c.dsLock(ctx, entry, until, *native.Failures)
 		}
+	}
+	if c.nativeHidden.Load() && native.Lock == nil {
+		native.Failures = nil
 	}
 	return native, err
 }
@@ -134,18 +140,14 @@ func (c *Client) dsLock(ctx context.Context, entry *ldap.Entry, until string, fa
 // Unlock implements [lockout.Directory].
 func (u *Users) Unlock(ctx context.Context, entry lockout.Entry) error {
 	request := ldap.NewModifyRequest(entry.DN, nil)
-	var right string
 	switch u.info.Vendor {
 	case ActiveDirectory:
-		right = adLockoutTime
 		request.Replace(adLockoutTime, []string{"0"})
 	case OpenLDAP:
 		// Deleting the lock is what clears the failures, so there must be one to delete.
-		right = ppolicyLocked
 		request.Replace(ppolicyLocked, []string{ppolicyForGood})
 		request.Delete(ppolicyLocked, nil)
 	case DS389:
-		right = dsRetryCount + " and " + dsUnlockTime
 		request.Replace(dsRetryCount, nil)
 		request.Replace(dsUnlockTime, nil)
 	default:
@@ -153,7 +155,7 @@ func (u *Users) Unlock(ctx context.Context, entry lockout.Entry) error {
 	}
 	err := u.client.Modify(ctx, request)
 	if ldap.IsErrorWithCode(err, ldap.LDAPResultInsufficientAccessRights) {
-		return fmt.Errorf("%s lacks the right to write %s on %s; grant it, or unlock the account in the directory", u.info.BindDN, right, entry.DN)
+		return fmt.Errorf("%w; grant it, or unlock the account in the directory", u.info.lacksNativeRight("write", entry.DN))
 	}
 	return err
 }

@@ -22,6 +22,7 @@ const (
 	reasonAccountExpired = "account_expired"
 	reasonHours          = "logon_hours"
 	reasonWorkstation    = "workstation_not_allowed"
+	reasonRestricted     = "account_restricted"
 	reasonPolicy         = "password_policy"
 	reasonNotTried       = "not_tried"
 )
@@ -98,6 +99,9 @@ func (a Answer) OfBind(vendor Vendor) (lockout.Verdict, error) {
 		return exempt(reasonDisabled)
 	case a.Locked, subCode == "775", vendor == DS389 && a.Code == ldap.LDAPResultConstraintViolation:
 		return lockout.Verdict{}, errNativeLock
+	case subCode == "52f":
+		// Samba gives this to members of Protected Users, whatever the password.
+		return exempt(reasonRestricted)
 	case rightButRefused[subCode] != "":
 		return exempt(rightButRefused[subCode])
 	case a.Code == ldap.LDAPResultInvalidCredentials && (a.Expired || says("password expired")):
@@ -128,6 +132,10 @@ func (a Answer) OfChange(vendor Vendor) (lockout.Verdict, error) {
 		ldap.LDAPResultInsufficientAccessRights, ldap.LDAPResultUnavailableCriticalExtension, ldap.LDAPResultUndefinedAttributeType,
 		ldap.LDAPResultReferral, ldap.LDAPResultOperationsError:
 		return lockout.Verdict{Result: lockout.Exempt, Reason: reasonNotTried}, nil
+	case ldap.LDAPResultUnwillingToPerform:
+		if vendor == DS389 && strings.Contains(strings.ToLower(a.Diagnostic), "not allowed to change password") {
+			return lockout.Verdict{Result: lockout.Exempt, Reason: reasonPolicy}, nil
+		}
 	case ldap.LDAPResultBusy, ldap.LDAPResultUnavailable, ldap.LDAPResultOther:
 		return lockout.Verdict{}, a.unexpected()
 	}

@@ -21,6 +21,7 @@ func TestAnswers(t *testing.T) {
 		{bind, ActiveDirectory, windows("52e"), "failure wrong_password"},
 		{bind, ActiveDirectory, windows("532"), "exempt password_expired"},
 		{bind, ActiveDirectory, windows("773"), "exempt password_must_change"},
+		{bind, ActiveDirectory, windows("52f"), "exempt account_restricted"},
 		{bind, ActiveDirectory, windows("775"), "locked"},
 		{bind, ActiveDirectory, windows("5320"), "failure wrong_password"},
 		{bind, OpenLDAP, windows("532"), "failure wrong_password"},

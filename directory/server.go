@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"net"
 	"net/url"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -107,7 +108,7 @@ func (s *server) explainTLS(err error) error {
 		return nil
 	}
 	if _, ok := errors.AsType[x509.HostnameError](err); ok {
-		return fmt.Errorf("the certificate of %s is for another name (%w); put a name that it holds in directory.urls", s.url, err)
+		return fmt.Errorf("the certificate of %s is for another name (%w); put a name from its subjectAltName in directory.urls, or issue one that has this name there", s.url, err)
 	}
 	if _, ok := errors.AsType[x509.CertificateInvalidError](err); ok {
 		return fmt.Errorf("the certificate of %s is not valid (%w); renew it, and check this machine's clock", s.url, err)
@@ -117,6 +118,13 @@ func (s *server) explainTLS(err error) error {
 	}
 	if _, ok := errors.AsType[tls.RecordHeaderError](err); ok {
 		return fmt.Errorf("%s does not speak TLS on that port; use its LDAPS port, or ldap:// with directory.start_tls", s.url)
+	}
+	// crypto/tls has no type for this one.
+	if strings.Contains(err.Error(), "failed to parse certificate") {
+		return fmt.Errorf("the certificate of %s is malformed (%w), as those that Samba makes for itself can be; issue the server a new one", s.url, err)
+	}
+	if s.ldaps {
+		return s.unreachable(fmt.Errorf("TLS handshake: %w; if the server is up, check that this is its LDAPS port", err))
 	}
 	return s.unreachable(fmt.Errorf("TLS handshake: %w", err))
 }

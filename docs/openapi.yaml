@@ -269,6 +269,10 @@ components:
         would_lock: { $ref: "#/components/schemas/Lock" }
         counters: { $ref: "#/components/schemas/Counts" }
         remaining: { $ref: "#/components/schemas/Counts" }
+        backoff_until:
+          type: object
+          description: By method ID; only those that are backing off
+          additionalProperties: { type: string, format: date-time }
         recent_failures:
           type: array
           items:

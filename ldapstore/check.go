@@ -61,7 +61,7 @@ func (s *Store) CheckUser(ctx context.Context, user lockout.User) error {
 	case ldap.IsErrorAnyOf(err, ldap.LDAPResultNoSuchAttribute, ldap.LDAPResultAttributeOrValueExists):
 		return nil
 	case ldap.IsErrorWithCode(err, ldap.LDAPResultInsufficientAccessRights):
-		return fmt.Errorf("%s lacks the right to add the objectClass %s to %s; %s", s.client.Info().BindDN, s.attribute.Class, snapshot.Location, s.howToGrant())
+		return fmt.Errorf("%s lacks the right to add the objectClass %s to %s; grant it, as step 2 of docs/openldap.md does", s.client.Info().BindDN, s.attribute.Class, snapshot.Location)
 	}
 	return s.explain(err, snapshot.Location)
 }

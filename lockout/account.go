@@ -18,6 +18,8 @@ type Account struct {
 	// Counters and Remaining hold every configured method. They are nil where counters are unsupported.
 	Counters  map[Method]int
 	Remaining map[Method]int
+	// Waits says until when each method that is backing off is refused.
+	Waits map[Method]time.Time
 	// Recent holds the last failures, newest first.
 	Recent []RecentFailure
 	Native Native
@@ -119,6 +121,12 @@ func (l *ledger) account(entry Entry) Account {
 	for method := range l.policy.Methods {
 		account.Counters[method] = l.counter(method).Failures
 		account.Remaining[method] = l.remaining(method)
+		if wait := l.waitLeft(method); wait > 0 && !l.policy.Trial && !l.spent(method) {
+			if account.Waits == nil {
+				account.Waits = map[Method]time.Time{}
+			}
+			account.Waits[method] = l.now.Add(wait)
+		}
 	}
 	for _, failure := range slices.Backward(l.Recent) {
 		account.Recent = append(account.Recent, RecentFailure(failure))

@@ -51,11 +51,15 @@ func (e *Engine) Unlock(ctx context.Context, name, note string, origin Origin) (
 		return Account{}, ErrOwnAccount
 	}
 	// The directory's count goes too, or the next budget would run into its threshold.
+	// Where it shows no count, it may hide a lock as well.
 	var nativeErr error
 	var lifted *Lock
-	if native := s.Native; native.Lock != nil || native.Failures != nil && *native.Failures > 0 {
+	if native := s.Native; native.Lock != nil || native.Failures == nil || *native.Failures > 0 {
 		if nativeErr = e.directory.Unlock(ctx, s.Entry); nativeErr == nil {
-			lifted, s.Native = native.Lock, Native{Failures: new(0)}
+			lifted, s.Native.Lock = native.Lock, nil
+			if native.Failures != nil {
+				s.Native.Failures = new(0)
+			}
 		}
 		e.writes.note(s.ID)
 	}
@@ -66,8 +70,12 @@ func (e *Engine) Unlock(ctx context.Context, name, note string, origin Origin) (
 		l.adminUnlock(origin, note, lifted)
 		return nil
 	}})
-	if err == nil && s.Native.Lock != nil {
+	switch {
+	case err != nil || nativeErr == nil:
+	case s.Native.Lock != nil:
 		err = fmt.Errorf("the counters are cleared, but the directory's own lock stays: %w", nativeErr)
+	case s.Native.Failures == nil:
+		err = fmt.Errorf("the counters are cleared, but the directory may hold a lock of its own, which can't be seen or lifted: %w", nativeErr)
 	}
 	return account, err
 }

@@ -21,7 +21,7 @@ type Entry struct {
 // Native is the state of the directory's own lockout.
 type Native struct {
 	Lock *Lock
-	// Failures is nil where the directory shows no count.
+	// Failures is nil where the directory has no lockout, or hides it.
 	Failures *int
 }
 
@@ -47,7 +47,7 @@ type Directory interface {
 	// CheckPassword tries the password at most once. A wrong password is a verdict and an outage is an
 	// error. It returns [ErrLocked] if the directory's own lockout refused the try.
 	CheckPassword(ctx context.Context, user User, password string) (Verdict, error)
-	// Unlock clears the directory's own lock and count.
+	// Unlock clears the directory's own lock and count. It does nothing where there is no such lockout.
 	Unlock(ctx context.Context, entry Entry) error
 	// ScanLocked visits the users that the directory's own lockout has locked.
 	ScanLocked(ctx context.Context, visit func(User) error) error

@@ -77,11 +77,19 @@ func (l *ledger) objection(method Method) error {
 	if l.spent(method) {
 		return fmt.Errorf("%w: %s has no attempts left", ErrLocked, method)
 	}
-	c := l.counter(method)
-	if wait := l.policy.limits(method).Backoff.wait(c.Failures); wait > 0 && l.now.Before(c.Last.Add(wait)) {
-		return &WaitError{Err: ErrBackoff, RetryAfter: c.Last.Add(wait).Sub(l.now)}
+	if wait := l.waitLeft(method); wait > 0 {
+		return &WaitError{Err: ErrBackoff, RetryAfter: wait}
 	}
 	return nil
+}
+
+// waitLeft is positive while the method is backing off.
+func (l *ledger) waitLeft(method Method) time.Duration {
+	c := l.counter(method)
+	if wait := l.policy.limits(method).Backoff.wait(c.Failures); wait > 0 {
+		return c.Last.Add(wait).Sub(l.now)
+	}
+	return 0
 }
 
 // wouldRefuse is the refusal that a trial run withholds.

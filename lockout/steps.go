@@ -17,14 +17,19 @@ func (e *Engine) Start(ctx context.Context, name string, kind FlowType, origin O
 		return "", Account{}, err
 	}
 	policy := e.policy.Load()
+	// A sign-in that is refused here would have begun with the password.
+	var method Method
+	if kind == Login {
+		method = policy.PasswordMethod
+	}
 	s, err := e.find(ctx, name, ScopeUsers)
 	if err != nil {
-		return "", Account{}, e.turnedAway(User{}, policy.PasswordMethod, origin, err)
+		return "", Account{}, e.turnedAway(User{}, method, origin, err)
 	}
 	f := flow{kind: kind, expires: e.now().Add(policy.FlowTimeout), user: s.User, source: origin.Source}
 	account, err := e.update(s, &change{apply: func(l *ledger) error { return l.allow(f) }})
 	if err != nil {
-		return "", account, e.turnedAway(s.User, policy.PasswordMethod, origin, err)
+		return "", account, e.turnedAway(s.User, method, origin, err)
 	}
 	return f.newID(), account, nil
 }

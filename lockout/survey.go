@@ -9,6 +9,7 @@ import (
 
 const (
 	recentFailureAge = 15 * time.Minute
+	maxNamed         = 10
 	// maxTidied bounds the writes of one round; the next round takes the rest.
 	maxTidied = 5000
 	// The directory is asked this often about at most this many locked users, to see who was deleted.
@@ -25,6 +26,8 @@ type Survey struct {
 	RecentlyFailed int
 	// Unreadable counts the records that are damaged or from a newer version.
 	Unreadable int
+	// UnreadableUsers holds the first few of their users.
+	UnreadableUsers []User
 
 	untidy, locked []User
 }
@@ -56,7 +59,9 @@ func (e *Engine) Survey(ctx context.Context) (Survey, error) {
 	var survey Survey
 	err := e.scan(ctx, func(user User, l *ledger, untidy bool, err error) {
 		if err != nil {
-			survey.Unreadable++
+			if survey.Unreadable++; survey.Unreadable <= maxNamed {
+				survey.UnreadableUsers = append(survey.UnreadableUsers, user)
+			}
 			return
 		}
 		if l.ownLock() != nil {

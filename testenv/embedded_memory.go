@@ -119,6 +119,10 @@ func (d *memory) search(who *entry, req engine.SearchRequest, filter *ber.Packet
 	case d.entries[base] == nil, base == "" && req.Scope != ldap.ScopeBaseObject:
 		return nil, ldap.LDAPResultNoSuchObject
 	}
+	// As on a real server, a test of what the reader may not see is undefined, and so is its negation.
+	if !d.seesRecords(who) && strings.Contains(strings.ToLower(string(filter.Bytes())), strings.ToLower(stateAttribute)) {
+		return nil, ldap.LDAPResultSuccess
+	}
 	var found []*engine.Entry
 	for _, key := range d.scope(base, req.Scope) {
 		e := d.entries[key]
@@ -152,8 +156,12 @@ func (d *memory) scope(base string, scope int) []string {
 	return keys
 }
 
+func (d *memory) seesRecords(who *entry) bool {
+	return who.is(d.server.ServiceDN) || who.is(d.server.AdminDN)
+}
+
 func (d *memory) visible(who, e *entry) attrs {
-	if who.is(d.server.ServiceDN) || who.is(d.server.AdminDN) {
+	if d.seesRecords(who) {
 		return e.attrs
 	}
 	a := maps.Clone(e.attrs)

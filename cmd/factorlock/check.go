@@ -122,7 +122,7 @@ func methodTable(policy lockout.Policy) *table {
 			also = append(also, fmt.Sprintf("locks for good on failure %d in a row", limits.MaxConsecutive))
 		}
 		if backoff := limits.Backoff; backoff.Base > 0 {
-			also = append(also, fmt.Sprintf("backs off %v to %v", backoff.Base, backoff.Max))
+			also = append(also, fmt.Sprintf("backs off %v, times %v for each further failure, at most %v", backoff.Base, backoff.Factor, backoff.Max))
 		}
 		if method == policy.PasswordMethod {
 			also = append(also, "is the directory's password")

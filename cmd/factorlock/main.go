@@ -78,6 +78,16 @@ func action(do func(command *cobra.Command, args []string) error) func(*cobra.Co
 	}
 }
 
+// takes names what is missing, where cobra would only count.
+func takes(what string, check cobra.PositionalArgs) cobra.PositionalArgs {
+	return func(command *cobra.Command, args []string) error {
+		if check(command, args) != nil {
+			return fmt.Errorf("%s takes %s", command.Name(), what)
+		}
+		return nil
+	}
+}
+
 func configFlag(command *cobra.Command) *string {
 	path := command.Flags().StringP("config", "c", "", "the config `file`")
 	_ = command.MarkFlagRequired("config")

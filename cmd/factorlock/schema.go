@@ -18,7 +18,7 @@ func schemaCommand() *cobra.Command {
   openldap-ldif  LDIF for cn=config
   389ds          a file for the instance's schema folder
   msad           LDIF for ldapmodify or ldifde`,
-		Args: cobra.ExactArgs(1), ValidArgs: []string{"openldap", "openldap-ldif", "389ds", "msad"},
+		Args: takes("one of openldap, openldap-ldif, 389ds and msad", cobra.ExactArgs(1)), ValidArgs: []string{"openldap", "openldap-ldif", "389ds", "msad"},
 	}
 	baseDN := command.Flags().String("base-dn", "", "for msad, the forest root; elsewhere the `DN` to use in the example rules")
 	command.RunE = action(func(command *cobra.Command, args []string) error {

@@ -14,7 +14,7 @@ import (
 
 func statusCommand() *cobra.Command {
 	command := &cobra.Command{
-		Use: "status USER", Short: "Say whether a user is locked, and why", Args: cobra.ExactArgs(1),
+		Use: "status USER", Short: "Say whether a user is locked, and why", Args: takes("one user", cobra.ExactArgs(1)),
 		Long: "Say whether a user is locked, and why. It exits with 4 if the user is unknown.",
 	}
 	exitCode := command.Flags().Bool("exit-code", false, "exit with 3 if the account is locked")
@@ -50,10 +50,13 @@ func printAccount(out io.Writer, account client.Account) {
 	}
 	if lock != nil {
 		facts.row("Since:", clock(lock.Since, "unknown"))
-		facts.row("Until:", clock(lock.Until, "unlocked"))
+		facts.row("Until:", clock(lock.Until, "someone unlocks it"))
 		if lock.Note != "" {
 			facts.row("Note:", lock.Note)
 		}
+	}
+	for _, method := range slices.Sorted(maps.Keys(account.BackoffUntil)) {
+		facts.row("Back-off:", method+" is refused until "+clock(new(account.BackoffUntil[method]), ""))
 	}
 	if native := account.Directory; native.Locked && native.Failures != nil {
 		facts.row("Directory:", "locked by its own lockout, "+count(*native.Failures, "failure"))

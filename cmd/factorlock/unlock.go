@@ -10,7 +10,7 @@ import (
 
 func unlockCommand() *cobra.Command {
 	command := &cobra.Command{
-		Use: "unlock USER...", Short: "Lift every lock of the users, the directory's too, and clear their counters", Args: cobra.MinimumNArgs(1),
+		Use: "unlock USER...", Short: "Lift every lock of the users, the directory's too, and clear their counters", Args: takes("one or more users", cobra.MinimumNArgs(1)),
 	}
 	note := command.Flags().String("note", "", "why; written to the audit log")
 	return deskCommand(command, func(command *cobra.Command, d desk, users []string) error {

@@ -56,10 +56,15 @@ func ReadCAs(path string) (*x509.CertPool, error) {
 	}
 	pool := x509.NewCertPool()
 	for block, rest := pem.Decode(rest); block != nil; block, rest = pem.Decode(rest) {
-		if cert, err := x509.ParseCertificate(block.Bytes); err == nil {
-			pool.AddCert(cert)
-			want--
+		if block.Type != "CERTIFICATE" {
+			continue
 		}
+		cert, err := x509.ParseCertificate(block.Bytes)
+		if err != nil {
+			return nil, fmt.Errorf("%s holds a certificate that breaks the standard (%w); have a new one issued", path, err)
+		}
+		pool.AddCert(cert)
+		want--
 	}
 	if want > 0 {
 		return nil, fmt.Errorf("%s holds a damaged certificate; export it again", path)

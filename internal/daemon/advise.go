@@ -28,6 +28,11 @@ func Advise(ctx context.Context, client *directory.Client, cfg *config.Config) (
 	} else if err != nil {
 		warn("the directory's own lockout policy could not be read: %v", err)
 	}
+	if err := client.CheckNativeRights(ctx); errors.Is(err, directory.ErrUnreachable) {
+		return Advice{}, err
+	} else if err != nil {
+		warn("%v, so status may miss the directory's own lock, and unlock can't lift it; follow the set-up page's step on that lock", err)
+	}
 	policy := cfg.Policy
 	advice.Warnings = append(advice.Warnings, capability.NativeWarnings(advice.Native, policy.Methods[policy.PasswordMethod])...)
 	if policy.Trial {

@@ -87,7 +87,11 @@ func (d *Daemon) survey(ctx context.Context, b *backend) time.Duration {
 	start := time.Now()
 	survey, err := b.engine.Survey(ctx)
 	if err == nil {
-		d.health.survey.Store(&survey)
+		if last := d.health.survey.Swap(&survey); last == nil || last.Unreadable != survey.Unreadable {
+			for _, user := range survey.UnreadableUsers {
+				d.logger.Warn("a record is damaged or from a newer version; factorlock status says which", "dn", user.DN)
+			}
+		}
 		return time.Since(start)
 	}
 	if known := d.health.survey.Swap(nil) != nil; ctx.Err() == nil && (known || d.health.starting.get() != nil) {

@@ -102,10 +102,11 @@ func Run(ctx context.Context, options Options) (err error) {
 	if err := d.play(ctx); err != nil {
 		return err
 	}
-	if d.suggest(); d.Once {
-		d.say("\nThat needs the demo to keep running: leave out --once.")
+	if d.Once {
+		d.say("\nWithout --once, the demo keeps serving: try its console, commands, API and proxy.")
 		return nil
 	}
+	d.suggest()
 	d.say("\nServing. Ctrl-C stops it, and removes its files.")
 	<-ctx.Done()
 	return nil

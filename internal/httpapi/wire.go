@@ -74,7 +74,7 @@ func writeJSON(w http.ResponseWriter, status int, contentType string, body any) 
 func accountOf(a lockout.Account) client.Account {
 	account := client.Account{
 		ID: a.ID, Name: a.Name, DN: a.DN, Locked: a.Lock != nil, Lock: lockOf(a.Lock), WouldLock: lockOf(a.WouldLock),
-		Counters: byID(a.Counters), Remaining: byID(a.Remaining),
+		Counters: byID(a.Counters), Remaining: byID(a.Remaining), BackoffUntil: byID(a.Waits),
 		Directory: client.DirectoryState{Locked: a.Native.Lock != nil, Failures: a.Native.Failures},
 	}
 	for _, f := range a.Recent {
@@ -97,13 +97,13 @@ func timeOf(t time.Time) *time.Time {
 	return new(t.UTC())
 }
 
-func byID(counts map[lockout.Method]int) map[string]int {
-	if counts == nil {
+func byID[V any](values map[lockout.Method]V) map[string]V {
+	if values == nil {
 		return nil
 	}
-	converted := make(map[string]int, len(counts))
-	for method, n := range counts {
-		converted[string(method)] = n
+	converted := make(map[string]V, len(values))
+	for method, value := range values {
+		converted[string(method)] = value
 	}
 	return converted
 }

@@ -24,7 +24,7 @@ func (c *session) bind(r request) error {
 	if err := fields.End(); err != nil {
 		return err
 	}
-	release, quiet := c.holdUpstream()
+	release, quiet := c.holdUpstream(&r)
 	// A bind ends what came before it (RFC 4511, section 4.2.1), so a new connection will do.
 	if !quiet || c.upstream != nil && c.upstream.isDead() {
 		c.dropUpstream()
@@ -52,17 +52,21 @@ func (c *session) tryBind(r request, version ldapwire.Element, name string, cred
 	case c.server.Config.RequireTLS && !c.secure:
 		return outcome{err: errNeedsTLS}
 	}
-	info, wantsPolicy := backend.Client.Info(), false
-	for _, control := range r.controls {
-		if control.Critical && !slices.Contains(info.Controls, control.OID) {
-			return outcome{err: refuse(ldap.LDAPResultUnavailableCriticalExtension, "the directory does not support a critical control")}
-		}
-		wantsPolicy = wantsPolicy || control.OID == ldap.ControlTypeBeheraPasswordPolicy
+	info := backend.Client.Info()
+	controls, err := controlsForBind(r, info)
+	if err != nil {
+		return outcome{err: err}
 	}
-	// Unless it is asked, OpenLDAP answers a right but expired password just like a wrong one.
-	addPolicy := !wantsPolicy && info.Vendor == directory.OpenLDAP && slices.Contains(info.Controls, ldap.ControlTypeBeheraPasswordPolicy)
-	if addPolicy {
-		r.Controls.Raw = ldapwire.Encode(ldapwire.TagControls, r.Controls.Body, policyRequest)
+	if len(r.frame) > maxPasswordMessage {
+		return outcome{err: new(refusal(wrongPassword(info.Vendor)))}
+	}
+	// Unless it is asked, OpenLDAP answers a right but expired password just like a wrong one. LDAPv2 can't ask.
+	isPolicy := func(oid string) bool { return oid == ldap.ControlTypeBeheraPasswordPolicy }
+	number, _ := version.Int()
+	addPolicy := info.Vendor == directory.OpenLDAP && number == 3 && slices.ContainsFunc(info.Controls, isPolicy) && keepControls(r.Controls, isPolicy) == nil
+	if r.Controls.Raw = controls; addPolicy {
+		given, _, _ := ldapwire.Next(controls)
+		r.Controls.Raw = ldapwire.Encode(ldapwire.TagControls, given.Body, policyRequest)
 	}
 	o := c.try(backend, attempt{
 		request: r, name: name, wrong: wrongPassword, read: readBind,
@@ -70,38 +74,37 @@ func (c *session) tryBind(r request, version ldapwire.Element, name string, cred
 			return ldapwire.Encode(ldapwire.OpBind, version.Raw, ldapwire.EncodeString(ldapwire.TagString, dn), credentials.Raw)
 		},
 	})
+	if o.err == nil && o.verdict == notTried {
+		result, _ := o.reply.ParseResult()
+		c.server.Logger.Warn("the directory refused a bind's version or controls", "from", c.origin.Source, "answer", result.Diagnostic)
+	}
 	// The directory's own words would tell a real name from an invented one.
-	if o.err == nil && (o.verdict.Result == lockout.Failure || o.verdict == malformedBind) {
+	if o.err == nil && !provesPassword(o.verdict, info.Vendor) {
 		o.err = new(refusal(wrongPassword(info.Vendor)))
 	}
 	if addPolicy {
-		o.reply.Controls.Raw = withoutPolicy(o.reply.Controls)
+		o.reply.Controls.Raw = keepControls(o.reply.Controls, func(oid string) bool { return !isPolicy(oid) })
 	}
 	return o
 }
 
-var policyRequest = ldapwire.Encode(ldapwire.TagSequence, ldapwire.EncodeString(ldapwire.TagString, ldap.ControlTypeBeheraPasswordPolicy))
-
-func withoutPolicy(controls ldapwire.Element) []byte {
-	var kept [][]byte
-	for list := controls.Read(); list.More(); {
-		control := list.Any()
-		if fields := control.Read(); string(fields.Any().Body) != ldap.ControlTypeBeheraPasswordPolicy {
-			kept = append(kept, control.Raw)
-		}
+// provesPassword reports whether a directory gives this verdict only to someone who knows the password.
+func provesPassword(verdict lockout.Verdict, vendor directory.Vendor) bool {
+	switch verdict.Reason {
+	case notTried.Reason, "account_restricted":
+		return false
+	case "account_disabled":
+		return vendor == directory.ActiveDirectory
 	}
-	if kept == nil {
-		return nil
-	}
-	return ldapwire.Encode(ldapwire.TagControls, kept...)
+	return verdict.Result != lockout.Failure
 }
 
-// malformedBind is the verdict on a version or control that the directory turned down before it looked at the password.
-var malformedBind = lockout.Verdict{Result: lockout.Exempt, Reason: "not_tried"}
+// notTried is the verdict on a request in which the directory never looked at the password.
+var notTried = lockout.Verdict{Result: lockout.Exempt, Reason: "not_tried"}
 
 func readBind(answer directory.Answer, vendor directory.Vendor) (lockout.Verdict, error) {
 	if answer.Code == ldap.LDAPResultProtocolError || answer.Code == ldap.LDAPResultUnavailableCriticalExtension {
-		return malformedBind, nil
+		return notTried, nil
 	}
 	return answer.OfBind(vendor)
 }

@@ -63,7 +63,7 @@ func FuzzModify(f *testing.F) {
 		if err != nil || op.Tag != ldapwire.OpModify || ldapwire.CheckNesting(op.Raw, maxNesting) != nil {
 			return
 		}
-		if change, err := changeInModify(op); change != nil || err != nil {
+		if change, err := changeInModify(op); err != nil || change != nil && change.hasOld() {
 			return
 		}
 		packet, err := ber.DecodePacketErr(op.Raw)

@@ -58,7 +58,6 @@ func (u *upstream) pumpOne(c *session, reader *bufio.Reader) error {
 		return err
 	}
 	defer c.writing.Unlock()
-	u.active.Store(true)
 	u.mu.Lock()
 	rootDSE := u.pending[id]
 	u.mu.Unlock()

@@ -2,6 +2,7 @@ package ldapproxy
 
 import (
 	"cmp"
+	"maps"
 	"regexp"
 	"slices"
 	"strings"
@@ -13,16 +14,18 @@ import (
 
 // A comparison or a filter tests a password without a bind, and many at once, so those are refused.
 
-// passwordAttributes holds names in lower case, and OIDs.
-var passwordAttributes = []string{
-	"userpassword", "2.5.4.35",
-	"unicodepwd", "1.2.840.113556.1.4.90",
-	"dbcspwd", "1.2.840.113556.1.4.55",
-	"cleartextpassword", "1.3.6.1.4.1.7165.4.1.8",
-	"authpassword", "1.3.6.1.4.1.4203.1.3.4",
-	"sambalmpassword", "1.3.6.1.4.1.7165.2.1.24",
-	"sambantpassword", "1.3.6.1.4.1.7165.2.1.25",
-}
+// passwordAttributes maps names in lower case, and OIDs, to names.
+var passwordAttributes = func() map[string]string {
+	names := map[string]string{
+		"2.5.4.35": "userpassword", "1.3.6.1.4.1.4203.1.3.4": "authpassword",
+		"1.2.840.113556.1.4.90": "unicodepwd", "1.2.840.113556.1.4.55": "dbcspwd", "1.3.6.1.4.1.7165.4.1.8": "cleartextpassword",
+		"1.3.6.1.4.1.7165.2.1.24": "sambalmpassword", "1.3.6.1.4.1.7165.2.1.25": "sambantpassword",
+	}
+	for _, name := range slices.Collect(maps.Values(names)) {
+		names[name] = name
+	}
+	return names
+}()
 
 var (
 	plainOID  = regexp.MustCompile(`^[0-2](\.(0|[1-9][0-9]{0,8}))+$`)
@@ -37,10 +40,10 @@ func baseName(description []byte) string {
 	return strings.ToLower(name)
 }
 
-// isPasswordAttribute is also true for an odd spelling, since servers differ in what they make of spaces, NULs and "OID." prefixes.
-func isPasswordAttribute(description []byte) bool {
+// mayBePassword is also true for an odd spelling, since servers differ in what they make of spaces, NULs and "OID." prefixes.
+func mayBePassword(description []byte) bool {
 	name := baseName(description)
-	return slices.Contains(passwordAttributes, name) || !plainName.MatchString(name) && !isPlainOID(name)
+	return passwordAttributes[name] != "" || !plainName.MatchString(name) && !isPlainOID(name)
 }
 
 var errTestsPassword = refuse(ldap.LDAPResultUnwillingToPerform,
@@ -57,7 +60,7 @@ func screenAssertion(assertion ldapwire.Element) error {
 	fields := assertion.Read()
 	name := fields.Take(ldapwire.TagString)
 	fields.Any()
-	if err := fields.End(); err != nil || !isPasswordAttribute(name.Body) {
+	if err := fields.End(); err != nil || !mayBePassword(name.Body) {
 		return err
 	}
 	return errTestsPassword
@@ -76,22 +79,38 @@ func screenSearch(op ldapwire.Element) (rootDSE bool, err error) {
 
 func screenControls(controls []ldapwire.Control) error {
 	for _, control := range controls {
+		screen := screenFilter
 		// The NUL is for a server that reads the OID as a C string.
-		if oid, _, _ := strings.Cut(control.OID, "\x00"); oid != oidAssertion {
+		switch oid, _, _ := strings.Cut(control.OID, "\x00"); oid {
+		case oidAssertion:
+		case ldap.ControlTypeServerSideSorting:
+			screen = screenSortKeys
+		default:
 			continue
 		}
-		filter, rest, err := ldapwire.Next(control.Value)
+		value, rest, err := ldapwire.Next(control.Value)
 		if err != nil || len(rest) > 0 {
-			return ldapwire.ErrMalformed
+			return refuse(ldap.LDAPResultProtocolError, "a control's value is malformed")
 		}
 		if err := ldapwire.CheckNesting(control.Value, maxNesting); err != nil {
 			return err
 		}
-		if err := screenFilter(filter); err != nil {
+		if err := screen(value); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// screenSortKeys is there because a virtual list view compares a given value with the sort key.
+func screenSortKeys(list ldapwire.Element) error {
+	keys := list.Read()
+	for keys.More() {
+		if key := keys.Any().Read(); mayBePassword(key.Any().Body) {
+			return errTestsPassword
+		}
+	}
+	return keys.End()
 }
 
 // The kinds of filter (RFC 4511, section 4.5.1).
@@ -130,7 +149,7 @@ func screenFilter(filter ldapwire.Element) error {
 		fields.Take(tagValue)
 		fields.Optional(tagDN)
 		// Without a name, the rule is tried on every attribute.
-		if err := fields.End(); err != nil || !isPasswordAttribute(name.Body) {
+		if err := fields.End(); err != nil || !mayBePassword(name.Body) {
 			return err
 		}
 		return errTestsPassword

@@ -25,8 +25,10 @@ import (
 const (
 	maxAnonymousMessage = 64 << 10
 	maxMessage          = 16 << 20
-	maxNesting          = 64
-	maxPending          = 1024
+	// maxPasswordMessage keeps a server from hanging up on a password, which it could do only for a real name.
+	maxPasswordMessage = maxAnonymousMessage
+	maxNesting         = 64
+	maxPending         = 1024
 	// anonymousPatience and patience bound the time from a message's first byte to its last.
 	anonymousPatience = 10 * time.Second
 	patience          = 2 * time.Minute

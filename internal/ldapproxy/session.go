@@ -192,7 +192,7 @@ func (c *session) startTLS(r request) error {
 		// Bytes sent in the clear must not pass for a part of the protected stream.
 		return ldapwire.ErrMalformed
 	}
-	release, quiet := c.holdUpstream()
+	release, quiet := c.holdUpstream(&r)
 	defer release()
 	if !quiet {
 		return c.answer(r, ldap.LDAPResultOperationsError, "other operations are still running")

@@ -18,8 +18,6 @@ type upstream struct {
 	dead chan struct{}
 	// held makes the pump drop all but the answer to the proxy's own request.
 	held atomic.Bool
-	// active is set by each message that reaches the client.
-	active atomic.Bool
 	// awaited is the ID of the proxy's own request.
 	awaited atomic.Int32
 	replies chan []byte
@@ -69,7 +67,9 @@ func (c *session) dropUpstream() {
 
 // holdUpstream waits until nothing else is under way, and keeps it so until release. Otherwise a client could delay
 // the answer to its guess, by not reading or with a slow search, until the proxy gave up and counted nothing.
-func (c *session) holdUpstream() (release func(), quiet bool) {
+// The request counts as arriving afterwards, so that the wait can't use up failure_delay.
+func (c *session) holdUpstream(r *request) (release func(), quiet bool) {
+	defer func() { r.arrived = time.Now() }()
 	release = func() {
 		if c.upstream != nil {
 			c.upstream.held.Store(false)
@@ -79,10 +79,8 @@ func (c *session) holdUpstream() (release func(), quiet bool) {
 	if up == nil {
 		return release, true
 	}
-	for !up.await(0, drainTimeout) {
-		if up.isDead() || !up.active.Swap(false) {
-			return release, false
-		}
+	if !up.await(0, drainTimeout) {
+		return release, false
 	}
 	c.writing.Lock()
 	up.held.Store(true)

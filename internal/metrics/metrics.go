@@ -92,7 +92,9 @@ func (m *Metrics) Observe(event lockout.Event) {
 	method := string(event.Method)
 	switch event.Kind {
 	case lockout.EventAttempt:
-		m.attempts.WithLabelValues(method, string(event.Result)).Inc()
+		if method != "" { // The start of an unlock flow has none.
+			m.attempts.WithLabelValues(method, string(event.Result)).Inc()
+		}
 		if event.Reason == lockout.ReasonUnknownUser {
 			m.unknownUsers.Inc()
 		}

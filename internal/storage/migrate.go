@@ -97,7 +97,7 @@ func (m *Migration) open(ctx context.Context, report capability.Report, cfg conf
 	switch {
 	case m.To == capability.Directory:
 		if _, err := report.Choose(ctx, capability.Directory, "", fallback.Status{}); err != nil {
-			return nil, fmt.Errorf("the directory can't take the records: %w", err)
+			return nil, err
 		}
 		m.target = report.Store
 	case report.Problem != nil:

@@ -71,7 +71,7 @@ func (p *Plan) inspectSidecars(ctx context.Context) error {
 	}
 	p.found = sidecarStates{inFile: file.status.State, inPostgres: p.sidecar.status.State}
 	if file.status.Records > 0 && file.status.State != fallback.Retired {
-		return fmt.Errorf("store.postgres_url is set, but %s still holds the records of %d users; move them with: factorlock migrate --to sidecar", file, file.status.Records)
+		return fmt.Errorf("store.postgres_url is set, but %s still holds records; move them with: factorlock migrate --to sidecar --config FILE", file)
 	}
 	return nil
 }

@@ -92,7 +92,12 @@ func TestProblems(t *testing.T) {
 				l.Errorf("%s %.40s %.40s: got %d %v %s; want %d %s", c.method, c.path, c.body, got.StatusCode, got.Header, got.body, c.status, c.code)
 			}
 		}
+		account := l.status()
+		if waits := account.BackoffUntil; len(waits) != 2 || !waits["MTAN"].Equal(account.RecentFailures[0].At.Add(time.Hour)) {
+			l.Errorf("the waits are %v", waits)
+		}
 		l.wantState(0, false)
+		l.wantMetric(`factorlock_attempts_total{method="PASSWORD",result="refused"}`, 1)
 	})
 }
 

@@ -19,6 +19,9 @@ func TestWorkedExample(t *testing.T) {
 		if err != nil || capabilities.Vendor != l.site.vendor || capabilities.Mode != l.site.mode || !capabilities.PerMethodCounters {
 			l.Fatalf("got %+v, %v", capabilities, err)
 		}
+		if strings.Contains(l.daemon.Log(), "level=WARN") {
+			l.Errorf("the documented set-up draws a warning:\n%s", l.daemon.Log())
+		}
 		l.wantMetric(`factorlock_store_mode{mode="`+l.site.mode+`"}`, 1)
 		l.wantSignIn(l.user, wrong, client.Failure)
 		l.wantSignIn(l.user, wrong, client.Failure)

@@ -115,9 +115,42 @@ func TestUnlockNamesTheMissingRight(t *testing.T) {
 	l := newLab(t, slapdNative, daemontest.Directory(t, testenv.OpenLDAP, testenv.Options{NativeLimit: 2}), daemontest.Config{})
 	l.addSlapdRule("to attrs=pwdAccountLockedTime by * read")
 	l.failDirectly(2)
+	l.wantMissingRight("write")
+	l.addSlapdRule("to attrs=pwdAccountLockedTime,pwdFailureTime by * none")
+	l.wantMissingRight("read")
+}
+
+func TestHiddenOwnLockOn389(t *testing.T) {
+	t.Parallel()
+	l := newLab(t, ds389Native, daemontest.Directory(t, testenv.DS389, testenv.Options{NativeLimit: 2}), daemontest.Config{})
+	l.failDirectly(2)
+	l.set(l.server.PeopleDN, "aci", `(targetattr="passwordRetryCount || accountUnlockTime")(version 3.0; acl "x"; deny (write) userdn="ldap:///anyone";)`)
+	l.wantMissingRight("write")
+	l.set(l.server.PeopleDN, "aci", `(targetattr="passwordRetryCount || accountUnlockTime")(version 3.0; acl "x"; deny (all) userdn="ldap:///anyone";)`)
+	l.wantMissingRight("read")
+}
+
+func TestUnlockWithoutTheRightOnSamba(t *testing.T) {
+	on(t, []*site{sambaNative}, daemontest.Config{}, func(l *lab) {
+		ordinary := *l.server
+		_, ordinary.ServiceDN = l.newUser()
+		ordinary.ServicePassword, l.config.Server = right, &ordinary
+		l.failDirectly(nativeLimit)
+		l.wantMissingRight("write")
+	})
+}
+
+// wantMissingRight takes a user whom the directory has locked.
+func (l *lab) wantMissingRight(missing string) {
+	l.Helper()
+	l.daemon = daemontest.Start(l, l.config)
+	wantText(l, l.daemon.Log(), "lacks the right to "+missing)
+	if unknown := l.status().Directory.Failures == nil; unknown != (missing == "read") {
+		l.Errorf("the directory's count is unknown: %v", unknown)
+	}
 	_, err := l.daemon.Admin.Unlock(l.Context(), l.user, "")
 	l.wantCode(err, client.CodeUnavailable)
-	wantText(t, err.Error(), "lacks the right to write pwdAccountLockedTime")
+	wantText(l, err.Error(), "lacks the right to write")
 }
 
 func (l *lab) addSlapdRule(rule string) {
@@ -131,7 +164,7 @@ func (l *lab) addSlapdRule(rule string) {
 
 func TestWarningsAboutTheDirectorysThreshold(t *testing.T) {
 	on(t, nativeSites, daemontest.Config{Policy: "max_failures = 3"}, func(l *lab) {
-		if strings.Contains(l.daemon.Log(), "locks on failure 5") || strings.Contains(l.daemon.Log(), "may not read") {
+		if strings.Contains(l.daemon.Log(), "locks on failure 5") || strings.Contains(l.daemon.Log(), "may not read") || strings.Contains(l.daemon.Log(), "lacks") {
 			l.Errorf("a budget of 4 is below 5, but:\n%s", l.daemon.Log())
 		}
 		l.config.Policy = "max_failures = 4\nfailure_window = '1m'"

@@ -118,6 +118,79 @@ func TestPolicyViolationIsExemptAndBuysNoGuess(t *testing.T) {
 	})
 }
 
+func TestNewPasswordIsNoFreeGuess(t *testing.T) {
+	on(t, []*site{slapdNative}, daemontest.Config{}, func(l *lab) {
+		l.expirePassword()
+		policy := "cn=policy-" + l.user + "," + l.server.PeopleDN
+		l.set(policy, "pwdMaxAge", "0")
+		l.set(policy, "pwdInHistory", "3")
+		set := func(conn *ldap.Conn, password string) [2]int {
+			_, err := conn.PasswordModify(ldap.NewPasswordModifyRequest(l.dn, "", password))
+			if err == nil {
+				password += "2"
+			}
+			replace := ldap.NewModifyRequest(l.dn, nil)
+			replace.Replace("2.5.4.35", []string{password})
+			return [2]int{codeOf(err), codeOf(conn.Modify(replace))}
+		}
+		_, other := l.newUser()
+		direct := l.dial(l.server.URL)
+		must(l, direct.Bind(other, right))
+		if set(direct, right) == set(direct, wrong) {
+			l.Fatal("the server keeps the current password from a stranger by itself, so this test shows nothing")
+		}
+		stranger, owner := l.wantBind(other, right, 0), l.wantBind(l.dn, right, 0)
+		for _, c := range []struct {
+			conn     *ldap.Conn
+			password string
+			want     int
+		}{
+			{stranger, right, ldap.LDAPResultInsufficientAccessRights}, {stranger, wrong, ldap.LDAPResultInsufficientAccessRights},
+			{owner, right, ldap.LDAPResultConstraintViolation}, {owner, newPassword, 0},
+		} {
+			if got := set(c.conn, c.password); got != [2]int{c.want, c.want} {
+				l.Errorf("setting %s: got %v, want %d", c.password, got, c.want)
+			}
+		}
+	})
+}
+
+func TestOnlyThePasswordResetsTheCounter(t *testing.T) {
+	on(t, []*site{slapd, ds389, stockSamba}, daemontest.Config{}, func(l *lab) {
+		conn := l.wantBind(l.dn, right, 0)
+		l.wantBind(l.dn, wrong, invalid)
+		for _, attribute := range []string{"userPassword", "userPassword;lang-en", "telephoneNumber ", "telephoneNumber\x00", "2.5.4.020"} {
+			request := ldap.NewModifyRequest(l.dn, nil)
+			request.Add(attribute, []string{"123"})
+			request.Delete(attribute, []string{"123"})
+			l.wantResult(conn.Modify(request), ldap.LDAPResultUnwillingToPerform)
+		}
+		mixed := l.changeByModify(right, newPassword)
+		mixed.Delete(l.ownAttribute(), []string{"absent"})
+		l.wantResult(conn.Modify(mixed), ldap.LDAPResultUnwillingToPerform)
+		if l.site == ds389 {
+			l.set(l.dn, "objectClass", "top", "inetOrgPerson", "factorlockAccount", "extensibleObject")
+			l.set(l.dn, "sambaNTPassword", "123")
+			known := ldap.NewModifyRequest(l.dn, nil)
+			known.Delete("sambaNTPassword", []string{"123"})
+			must(l, conn.Modify(known))
+		}
+		l.wantState(1, false)
+	})
+}
+
+func TestUserWhoMayNotChangeTheirPasswordIsNotLocked(t *testing.T) {
+	on(t, []*site{ds389Native}, daemontest.Config{}, func(l *lab) {
+		l.useTLS()
+		l.expirePassword()
+		l.set("cn=policy-"+l.user+","+l.server.PeopleDN, "passwordExp", "off")
+		l.set("cn=policy-"+l.user+","+l.server.PeopleDN, "passwordChange", "off")
+		_, err := l.wantBind(l.dn, right, 0).PasswordModify(ldap.NewPasswordModifyRequest("", right, newPassword))
+		l.wantResult(err, ldap.LDAPResultUnwillingToPerform)
+		l.wantState(0, false)
+	})
+}
+
 func TestOtherWaysToTestAPasswordAreRefused(t *testing.T) {
 	on(t, proxySites, daemontest.Config{}, func(l *lab) {
 		conn := l.wantBind(l.dn, right, 0)
@@ -136,7 +209,10 @@ func TestOtherWaysToTestAPasswordAreRefused(t *testing.T) {
 			_, err = conn.Search(&ldap.SearchRequest{BaseDN: l.dn, Filter: "(cn=*)", Controls: []ldap.Control{assertion}})
 			l.wantResult(err, ldap.LDAPResultUnwillingToPerform)
 		}
-		_, err := conn.Extended(ldap.NewExtendedRequest("1.2.840.113556.1.4.1781", nil))
+		sorted := ldap.NewControlServerSideSortingWithSortKeys([]*ldap.SortKey{{AttributeType: "userPassword"}})
+		_, err := conn.Search(&ldap.SearchRequest{BaseDN: l.dn, Filter: "(cn=*)", Controls: []ldap.Control{sorted}})
+		l.wantResult(err, ldap.LDAPResultUnwillingToPerform)
+		_, err = conn.Extended(ldap.NewExtendedRequest("1.2.840.113556.1.4.1781", nil))
 		l.wantResult(err, ldap.LDAPResultProtocolError)
 		if searches := l.relay.Counts().Searches; searches != 0 {
 			l.Errorf("%d searches were passed on", searches)

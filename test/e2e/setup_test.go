@@ -59,6 +59,9 @@ func TestMissingRightsOnSlapd(t *testing.T) {
 	l.wantCode(err, client.CodeUnavailable)
 	l.wantBind(l.dn, right, ldap.LDAPResultUnavailable)
 
+	l.addSlapdRule("to attrs=factorlockState by users write by * read")
+	wantText(t, daemontest.Start(t, l.config).Log(), "anyone can read factorlockState")
+	l.addSlapdRule(fmt.Sprintf(`to dn.exact="%s" attrs=factorlockState by * none`, l.dn))
 	l.addSlapdRule("to attrs=objectClass by * read")
 	wantText(t, l.failedStart(l.config), "lacks the right to add the objectClass factorlockAccount")
 	l.addSlapdRule("to attrs=factorlockState by * read")

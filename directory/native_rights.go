@@ -1,0 +1,99 @@
+package directory
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/go-ldap/ldap/v3"
+)
+
+// nativeSightInterval is how often the daemon looks again whether it may see the server's own lock.
+const nativeSightInterval = 5 * time.Minute
+
+// lockAttributes are the ones that an unlock writes. There are none where the server has no lockout.
+func (i *Info) lockAttributes() []string {
+	switch {
+	case i.Vendor == ActiveDirectory:
+		return []string{adLockoutTime}
+	case i.Vendor == DS389:
+		return []string{dsRetryCount, dsUnlockTime}
+	case i.Vendor == OpenLDAP && slices.Contains(i.Controls, ldap.ControlTypeBeheraPasswordPolicy):
+		return []string{ppolicyLocked}
+	}
+	return nil
+}
+
+func (i *Info) lacksNativeRight(right, dn string) error {
+	return fmt.Errorf("%s lacks the right to %s %s on %s", i.BindDN, right, strings.Join(i.lockAttributes(), " and "), dn)
+}
+
+// lookAtNativeSight finds out whether the absence of a lock means anything. Active Directory needs
+// no test, as its computed attribute is never absent for a reader who has the right.
+func (c *Client) lookAtNativeSight(ctx context.Context) error {
+	attributes := c.info.lockAttributes()
+	if len(attributes) == 0 || c.info.Vendor == ActiveDirectory {
+		return nil
+	}
+	users, err := c.Users(nil).Sample(ctx)
+	if err != nil || len(users) == 0 {
+		return err
+	}
+	// For a reader without the right, a test and its negation are both undefined.
+	var filter strings.Builder
+	for _, attribute := range attributes {
+		fmt.Fprintf(&filter, "(|(%[1]s=*)(!(%[1]s=*)))", attribute)
+	}
+	entries, err := c.Search(ctx, &ldap.SearchRequest{BaseDN: users[0].DN, Filter: "(&" + filter.String() + ")", Attributes: []string{"1.1"}})
+	if err == nil {
+		c.nativeHidden.Store(len(entries) == 0)
+	}
+	return ignoreMissing(err)
+}
+
+func (c *Client) watchNativeSight(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(nativeSightInterval):
+			_ = c.lookAtNativeSight(ctx) // The last finding stands.
+		}
+	}
+}
+
+// CheckNativeRights reports a right that is missing to see or lift the server's own lock. It changes nothing.
+func (c *Client) CheckNativeRights(ctx context.Context) error {
+	policies, err := c.policiesOf(ctx, "", "")
+	knownOff := !slices.ContainsFunc(policies, func(p NativePolicy) bool { return p.locks }) && (len(policies) > 0 || !c.nativeHidden.Load())
+	if err != nil || knownOff {
+		return err
+	}
+	users := c.Users(nil)
+	sample, err := users.Sample(ctx)
+	if err != nil || len(sample) == 0 {
+		return err
+	}
+	entry, err := users.Refresh(ctx, sample[0])
+	if err != nil {
+		return err
+	}
+	if entry.Native.Failures == nil {
+		return c.info.lacksNativeRight("read", entry.DN)
+	}
+	// Deleting a value that isn't there is refused either way, but with different results.
+	probe := ldap.NewModifyRequest(entry.DN, nil)
+	for _, attribute := range c.info.lockAttributes() {
+		impossible := "19000101000000Z"
+		if attribute == adLockoutTime || attribute == dsRetryCount {
+			impossible = "-7"
+		}
+		probe.Delete(attribute, []string{impossible})
+	}
+	if len(probe.Changes) > 0 && ldap.IsErrorWithCode(c.Modify(ctx, probe), ldap.LDAPResultInsufficientAccessRights) {
+		return c.info.lacksNativeRight("write", entry.DN)
+	}
+	return nil
+}
