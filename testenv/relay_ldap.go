@@ -14,8 +14,9 @@ import (
 
 // Counts are the requests that clients sent to an LDAP relay.
 type Counts struct {
-	Searches int // but for those of the root DSE
+	Searches int // but for the next two
 	Probes   int // searches of the root DSE
+	Pages    int // paged searches
 	Modifies int
 	Binds    map[string]int // by bind name, in lower case
 }
@@ -71,9 +72,12 @@ func (r *Relay) requests(l *link) source {
 		case ldap.ApplicationModifyRequest:
 			r.counts.Modifies++
 		case ldap.ApplicationSearchRequest:
-			if text(m.op, 0) == "" {
+			switch {
+			case text(m.op, 0) == "":
 				r.counts.Probes++
-			} else {
+			case slices.ContainsFunc(m.controls, func(c *ber.Packet) bool { return text(c, 0) == ldap.ControlTypePaging }):
+				r.counts.Pages++
+			default:
 				r.counts.Searches++
 			}
 		}

@@ -2,7 +2,6 @@ package e2e
 
 import (
 	"fmt"
-	"os"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -23,74 +22,6 @@ const (
 
 var must = daemontest.Must
 
-// A site is a directory that the tests share. Each test has its own users on it.
-type site struct {
-	name, vendor, mode string
-	start              func() (*testenv.Server, error)
-}
-
-var (
-	slapd       = realSite("slapd", "openldap", "directory", testenv.OpenLDAP, testenv.Options{Schema: true})
-	ds389       = realSite("389ds", "389ds", "directory", testenv.DS389, testenv.Options{Schema: true})
-	samba       = realSite("samba", "msad", "directory", testenv.Samba, testenv.Options{Schema: true})
-	stockSamba  = realSite("stock-samba", "msad", "sidecar", testenv.Samba, testenv.Options{})
-	slapdNative = realSite("slapd", "openldap", "directory", testenv.OpenLDAP, testenv.Options{Schema: true, NativeLimit: nativeLimit})
-	ds389Native = realSite("389ds", "389ds", "directory", testenv.DS389, testenv.Options{Schema: true, NativeLimit: nativeLimit})
-	sambaNative = realSite("stock-samba", "msad", "sidecar", testenv.Samba, testenv.Options{NativeLimit: nativeLimit})
-
-	embedded       = embeddedSite(testenv.ProfileOpenLDAP, "openldap", "directory")
-	embeddedMSAD   = embeddedSite(testenv.ProfileMSAD, "msad", "sidecar")
-	embeddedGlauth = embeddedSite(testenv.ProfileGlauth, "generic", "sidecar")
-
-	realSites   = []*site{slapd, ds389, samba, stockSamba}
-	allSites    = append([]*site{embedded, embeddedMSAD, embeddedGlauth}, realSites...)
-	nativeSites = []*site{slapdNative, ds389Native, sambaNative}
-	proxySites  = []*site{embedded, slapd, ds389, stockSamba}
-)
-
-var (
-	cleanUpMu sync.Mutex
-	cleanUps  []func() error
-)
-
-func TestMain(m *testing.M) {
-	code := m.Run()
-	for _, cleanUp := range cleanUps {
-		if err := cleanUp(); err != nil {
-			fmt.Fprintln(os.Stderr, err)
-			code = 1
-		}
-	}
-	os.Exit(code)
-}
-
-func atExit(do ...func() error) {
-	cleanUpMu.Lock()
-	defer cleanUpMu.Unlock()
-	cleanUps = append(cleanUps, do...)
-}
-
-func realSite(name, vendor, mode string, kind testenv.Kind, options testenv.Options) *site {
-	return &site{name, vendor, mode, sync.OnceValues(func() (*testenv.Server, error) {
-		folder, err := os.MkdirTemp("", "factorlock-")
-		if err != nil {
-			return nil, err
-		}
-		server, err := testenv.Start(kind, folder, options)
-		if err == nil {
-			atExit(server.Stop)
-		}
-		atExit(func() error { return os.RemoveAll(folder) })
-		return server, err
-	})}
-}
-
-func embeddedSite(profile testenv.Profile, vendor, mode string) *site {
-	return &site{"embedded-" + string(profile), vendor, mode, sync.OnceValues(func() (*testenv.Server, error) {
-		return testenv.StartEmbedded(profile, testenv.Options{})
-	})}
-}
-
 // lab is one test's daemon, with a relay between it and the directory, and a user of its own.
 type lab struct {
 	*testing.T
@@ -110,6 +41,11 @@ func on(t *testing.T, sites []*site, config daemontest.Config, test func(*lab)) 
 		t.Run(s.name, func(t *testing.T) {
 			server, err := s.start()
 			must(t, err)
+			if s.mode == "directory" {
+				s.inUse.Lock()
+				t.Cleanup(s.inUse.Unlock)
+				t.Cleanup(func() { removeRecords(t, server) })
+			}
 			test(newLab(t, s, server, config))
 		})
 	}
