@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os/exec"
+	"slices"
 	"strconv"
 	"time"
 
@@ -85,15 +86,15 @@ func bystanders(b *bench) error {
 }
 
 func scale(b *bench) error {
-	sizes := []int{b.users, 10 * b.users}
-	var rights, wrongs, bare []*load
-	for _, users := range sizes {
-		options, name := testenv.Options{Users: users, Schema: true}, fmt.Sprint(users, " users")
-		daemon := b.factorlock(b.slapd(options), "")
-		rights = append(rights, proxied(name, daemon, among(users), right, 0))
-		wrongs = append(wrongs, proxied(name, daemon, among(users), wrong, invalid))
-		swaps := bareSwaps(b.slapd(options), users)
-		swaps.name = name + ", a bare client"
+	var rights, inDirectory, inFile, bare []*load
+	for _, users := range []int{b.users, 10 * b.users} {
+		extended, size := testenv.Options{Users: users, Schema: true}, fmt.Sprint(", ", users)
+		daemon := b.factorlock(b.slapd(extended), "")
+		rights = append(rights, proxied("directory"+size, daemon, among(users), right, 0))
+		inDirectory = append(inDirectory, proxied("directory"+size, daemon, among(users), wrong, invalid))
+		inFile = append(inFile, proxied("bbolt"+size, b.factorlock(b.slapd(testenv.Options{Users: users}), ""), among(users), wrong, invalid))
+		swaps := bareSwaps(b.slapd(extended), users)
+		swaps.name = "a bare client" + size
 		bare = append(bare, swaps)
 	}
 	// The new databases would otherwise reach the disk during the first rounds.
@@ -101,15 +102,16 @@ func scale(b *bench) error {
 		return err
 	}
 	growth := func(pair []*load) float64 { return float64(pair[1].p50()) / float64(pair[0].p50()) }
-	const verdict = "ten times the users take %.2fx the time; the target is at most 1.30x"
-	if err := b.inTurn("One right bind at a time, directory mode", "binds", 1, rights...); err != nil {
+	const verdict = "%s: ten times the users take %.2fx the time; the target is at most 1.30x"
+	if err := b.inTurn("One right bind at a time, by number of users", "binds", 1, rights...); err != nil {
 		return err
 	}
-	judge(growth(rights) <= 1.3, verdict, growth(rights))
-	if err := b.inTurn("One wrong bind at a time, directory mode", "binds", 1, append(wrongs, bare...)...); err != nil {
+	judge(growth(rights) <= 1.3, verdict, "directory", growth(rights))
+	if err := b.inTurn("One wrong bind at a time, by number of users", "binds", 1, slices.Concat(inDirectory, inFile, bare)...); err != nil {
 		return err
 	}
-	judge(growth(wrongs) <= 1.3, verdict, growth(wrongs))
+	judge(growth(inDirectory) <= 1.3, verdict, "directory", growth(inDirectory))
+	judge(growth(inFile) <= 1.3, verdict, "bbolt", growth(inFile))
 	fmt.Printf("  => a bare read and compare-and-swap takes %.2fx\n", growth(bare))
 	return nil
 }
