@@ -3,6 +3,7 @@ package console_test
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"net/http"
 	"testing"
 	"testing/synctest"
@@ -131,6 +132,18 @@ func TestTrialRunIsPlainToSee(t *testing.T) {
 	v := d.asBob()
 	v.get("/console/").shows(http.StatusOK, "Trial run.", "Would be locked 1", "alice MTAN 7 failures", "Nobody is locked")
 	v.user("alice").shows(http.StatusOK, "Trial run.", "Would be locked after too many MTAN failures", "MTAN 7 of 4", "Clear the counts")
+}
+
+func TestBackOffIsShown(t *testing.T) {
+	d := newDesk(t)
+	policy := d.engine.Policy()
+	policy.Methods = maps.Clone(policy.Methods)
+	limits := policy.Methods["MTAN"]
+	limits.Backoff = lockout.Backoff{Base: time.Hour, Factor: 1, Max: time.Hour}
+	policy.Methods["MTAN"] = limits
+	must(t, d.engine.SetPolicy(policy))
+	d.fail("alice", "MTAN", 1, "")
+	d.asBob().user("alice").shows(http.StatusOK, "Not locked", "MTAN is backing off after a failure. It can be tried again in ").lacks("No lockout keeps")
 }
 
 func TestUnsupportedModeIsPlainToSee(t *testing.T) {
