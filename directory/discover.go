@@ -94,7 +94,7 @@ func (c *Client) discover(ctx context.Context) error {
 		return fmt.Errorf("no entry under %s matches %s; check directory.base_dn and directory.user_filter, and that %s may read users",
 			info.BaseDN, info.userFilter, c.config.BindDN)
 	}
-	return c.lookAtNativeSight(ctx)
+	return c.lookAtNativeSight(ctx, users[0])
 }
 
 func vendorOf(root *ldap.Entry) Vendor {

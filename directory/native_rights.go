@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/go-ldap/ldap/v3"
+
+	"github.com/factorlock/factorlock/lockout"
 )
 
 // nativeSightInterval is how often the daemon looks again whether it may see the server's own lock.
@@ -30,23 +32,20 @@ func (i *Info) lacksNativeRight(right, dn string) error {
 	return fmt.Errorf("%s lacks the right to %s %s on %s", i.BindDN, right, strings.Join(i.lockAttributes(), " and "), dn)
 }
 
-// lookAtNativeSight finds out whether the absence of a lock means anything. Active Directory needs
-// no test, as its computed attribute is never absent for a reader who has the right.
-func (c *Client) lookAtNativeSight(ctx context.Context) error {
-	attributes := c.info.lockAttributes()
-	if len(attributes) == 0 || c.info.Vendor == ActiveDirectory {
+// mayHideLock is false on Active Directory, whose computed attribute is never absent for a reader who has the right.
+func (i *Info) mayHideLock() bool { return i.Vendor != ActiveDirectory && len(i.lockAttributes()) > 0 }
+
+// lookAtNativeSight finds out whether the absence of a lock means anything.
+func (c *Client) lookAtNativeSight(ctx context.Context, user lockout.User) error {
+	if !c.info.mayHideLock() {
 		return nil
-	}
-	users, err := c.Users(nil).Sample(ctx)
-	if err != nil || len(users) == 0 {
-		return err
 	}
 	// For a reader without the right, a test and its negation are both undefined.
 	var filter strings.Builder
-	for _, attribute := range attributes {
+	for _, attribute := range c.info.lockAttributes() {
 		fmt.Fprintf(&filter, "(|(%[1]s=*)(!(%[1]s=*)))", attribute)
 	}
-	entries, err := c.Search(ctx, &ldap.SearchRequest{BaseDN: users[0].DN, Filter: "(&" + filter.String() + ")", Attributes: []string{"1.1"}})
+	entries, err := c.Search(ctx, &ldap.SearchRequest{BaseDN: user.DN, Filter: "(&" + filter.String() + ")", Attributes: []string{"1.1"}})
 	if err == nil {
 		c.nativeHidden.Store(len(entries) == 0)
 	}
@@ -54,12 +53,15 @@ func (c *Client) lookAtNativeSight(ctx context.Context) error {
 }
 
 func (c *Client) watchNativeSight(ctx context.Context) {
-	for {
+	for c.info.mayHideLock() {
 		select {
 		case <-ctx.Done():
 			return
 		case <-time.After(nativeSightInterval):
-			_ = c.lookAtNativeSight(ctx) // The last finding stands.
+			// After an error, the last finding stands.
+			if users, _ := c.Users(nil).Sample(ctx); len(users) > 0 {
+				_ = c.lookAtNativeSight(ctx, users[0])
+			}
 		}
 	}
 }

@@ -34,6 +34,16 @@ type NativePolicy struct {
 
 // NativePolicies reads the policies of the server's own lockout, fine-grained ones too.
 func (c *Client) NativePolicies(ctx context.Context) ([]NativePolicy, error) {
+	policies, err := c.readPolicies(ctx)
+	if err == nil {
+		c.policies.mu.Lock()
+		defer c.policies.mu.Unlock()
+		c.policies.policies, c.policies.read = slices.Clone(policies), time.Now()
+	}
+	return policies, err
+}
+
+func (c *Client) readPolicies(ctx context.Context) ([]NativePolicy, error) {
 	switch c.info.Vendor {
 	case ActiveDirectory:
 		return c.adPolicies(ctx)
@@ -144,9 +154,6 @@ func (c *Client) policiesOf(ctx context.Context, dn, fallback string) ([]NativeP
 		if policies, err = c.NativePolicies(ctx); err != nil {
 			return nil, err
 		}
-		cache.mu.Lock()
-		cache.policies, cache.read = policies, time.Now()
-		cache.mu.Unlock()
 	}
 	if dn == "" {
 		dn = fallback

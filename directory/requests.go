@@ -11,26 +11,16 @@ import (
 // maxCompiledFilters is enough for the constant filters of single-entry reads.
 const maxCompiledFilters = 16
 
-func text(s string) []byte { return ldapwire.EncodeString(ldapwire.TagString, s) }
-
-func texts(tag byte, list []string) []byte {
-	encoded := make([][]byte, len(list))
-	for i, s := range list {
-		encoded[i] = text(s)
-	}
-	return ldapwire.Encode(tag, encoded...)
-}
-
 // search returns the entries that came before an error too. References are skipped.
 func (c *conn) search(request *ldap.SearchRequest) (entries []*ldap.Entry, done ldapwire.Message, err error) {
 	filter, err := c.compile(request)
 	if err != nil {
 		return nil, done, err
 	}
-	op := ldapwire.Encode(ldapwire.OpSearch, text(request.BaseDN),
-		ldapwire.EncodeInt(ldapwire.TagEnumerated, request.Scope), ldapwire.EncodeInt(ldapwire.TagEnumerated, request.DerefAliases),
-		ldapwire.EncodeInt(ldapwire.TagInteger, request.SizeLimit), ldapwire.EncodeInt(ldapwire.TagInteger, request.TimeLimit),
-		ldapwire.EncodeBool(request.TypesOnly), filter, texts(ldapwire.TagSequence, request.Attributes))
+	op := ldapwire.Search{
+		Base: request.BaseDN, Scope: request.Scope, DerefAliases: request.DerefAliases, SizeLimit: request.SizeLimit,
+		TimeLimit: request.TimeLimit, TypesOnly: request.TypesOnly, Filter: filter, Attributes: request.Attributes,
+	}.Encode()
 	done, err = c.roundTrip(op, request.Controls, ldapwire.OpSearchDone, func(op ldapwire.Element) error {
 		entry, err := parseEntry(op)
 		if err == nil {
@@ -79,11 +69,9 @@ func parseEntry(op ldapwire.Element) (*ldap.Entry, error) {
 func (c *conn) modify(request *ldap.ModifyRequest) error {
 	changes := make([][]byte, len(request.Changes))
 	for i, change := range request.Changes {
-		attribute := ldapwire.Encode(ldapwire.TagSequence, text(change.Modification.Type), texts(ldapwire.TagSet, change.Modification.Vals))
-		changes[i] = ldapwire.Encode(ldapwire.TagSequence, ldapwire.EncodeInt(ldapwire.TagEnumerated, int(change.Operation)), attribute)
+		changes[i] = ldapwire.EncodeChange(int(change.Operation), change.Modification.Type, change.Modification.Vals...)
 	}
-	op := ldapwire.Encode(ldapwire.OpModify, text(request.DN), ldapwire.Encode(ldapwire.TagSequence, changes...))
-	_, err := c.roundTrip(op, request.Controls, ldapwire.OpModifyResponse, nil)
+	_, err := c.roundTrip(ldapwire.EncodeModify(request.DN, changes...), request.Controls, ldapwire.OpModifyResponse, nil)
 	return err
 }
 

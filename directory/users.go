@@ -19,7 +19,7 @@ type Records struct {
 	// attribute that the reader has no right to as absent, which would look like no failures.
 	Guard string
 	// Snapshot takes the record from an entry; guarded is false if the entry failed the guard.
-	Snapshot func(ctx context.Context, entry *ldap.Entry, guarded bool) (lockout.Snapshot, error)
+	Snapshot func(entry *ldap.Entry, guarded bool) (lockout.Snapshot, error)
 }
 
 // Users is the [lockout.Directory] of a [Client].
@@ -86,7 +86,7 @@ func (u *Users) Snapshot(ctx context.Context, user lockout.User) (lockout.Snapsh
 	if err != nil {
 		return lockout.Snapshot{}, err
 	}
-	return u.records.Snapshot(ctx, m.entry, m.guarded)
+	return u.records.Snapshot(m.entry, m.guarded)
 }
 
 // locate looks at the last known DN first: that needs no index.
@@ -140,7 +140,7 @@ func (u *Users) entryOf(ctx context.Context, m match) (lockout.Entry, error) {
 	entry := lockout.Entry{User: m.user, Native: native}
 	if u.records.Snapshot != nil {
 		// Without a snapshot the engine asks the store, which finds out more and reports the cause.
-		if snapshot, err := u.records.Snapshot(ctx, m.entry, m.guarded); err == nil {
+		if snapshot, err := u.records.Snapshot(m.entry, m.guarded); err == nil {
 			entry.Stored = &snapshot
 		}
 	}

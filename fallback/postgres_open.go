@@ -199,13 +199,13 @@ func explainPostgres(err error) error {
 		return err
 	}
 	answer, ok := errors.AsType[*pgconn.PgError](err)
-	// The classes of SQLSTATE: 08 is a broken connection, 53 a lack of resources, and 57 a server that starts or stops.
 	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
 	switch {
 	case untrusted:
 		return fmt.Errorf("PostgreSQL's certificate is not trusted (%w); name its CA with sslrootcert in store.postgres_url", err)
 	case !ok && strings.HasSuffix(err.Error(), "server refused TLS connection") && !strings.Contains(err.Error(), "\n"):
 		return errors.New("PostgreSQL offers no TLS; give it a certificate, or change sslmode in store.postgres_url")
+	// The classes of SQLSTATE: 08 is a broken connection, 53 a lack of resources, and 57 a server that starts or stops.
 	case !ok || strings.HasPrefix(answer.Code, "08") || strings.HasPrefix(answer.Code, "53") || strings.HasPrefix(answer.Code, "57"):
 		return fmt.Errorf("%w: PostgreSQL: %s", ErrUnreachable, strings.Join(strings.Fields(err.Error()), " "))
 	case strings.HasPrefix(answer.Code, "28"), answer.Code == "3D000":

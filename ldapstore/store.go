@@ -77,7 +77,7 @@ func (s *Store) Load(ctx context.Context, user lockout.User) (lockout.Snapshot, 
 	return s.users.Snapshot(ctx, user)
 }
 
-func (s *Store) snapshot(_ context.Context, entry *ldap.Entry, guarded bool) (lockout.Snapshot, error) {
+func (s *Store) snapshot(entry *ldap.Entry, guarded bool) (lockout.Snapshot, error) {
 	snapshot := lockout.Snapshot{Location: entry.DN, Record: s.valueOf(entry)}
 	if snapshot.Record != nil {
 		if s.isForeign(snapshot.Record) {

@@ -1,7 +1,6 @@
 package console
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -85,7 +84,6 @@ func (c *console) renderUser(w http.ResponseWriter, r *http.Request, m *member, 
 		c.showProblem(w, m, lookUpProblem(c.statusOf(r, err), name, errors.Join(page.Failed, err)))
 		return
 	}
-	account.Name = cmp.Or(account.Name, name)
 	page.Account, page.Unreadable, page.Own = account, err, account.ID == m.ID
 	policy := c.Engine.Policy()
 	for _, method := range methodsOf(policy) {

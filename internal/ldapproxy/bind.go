@@ -71,7 +71,7 @@ func (c *session) tryBind(r request, version ldapwire.Element, name string, cred
 	o := c.try(backend, attempt{
 		request: r, name: name, wrong: wrongPassword, read: readBind,
 		encode: func(dn string) []byte {
-			return ldapwire.Encode(ldapwire.OpBind, version.Raw, ldapwire.EncodeString(ldapwire.TagString, dn), credentials.Raw)
+			return ldapwire.Encode(ldapwire.OpBind, version.Raw, ldapwire.EncodeText(dn), credentials.Raw)
 		},
 	})
 	if o.err == nil && o.verdict == notTried {

@@ -94,10 +94,7 @@ func (c *session) probePasswordRights(r request, dn string) (ldapwire.Result, er
 	if err != nil {
 		return ldapwire.Result{}, err
 	}
-	text := func(s string) []byte { return ldapwire.EncodeString(ldapwire.TagString, s) }
-	deletion := ldapwire.Encode(ldapwire.TagSequence, ldapwire.EncodeInt(ldapwire.TagEnumerated, ldap.DeleteAttribute),
-		ldapwire.Encode(ldapwire.TagSequence, text("userPassword"), ldapwire.Encode(ldapwire.TagSet, text(rand.Text()))))
-	probe := ldapwire.Encode(ldapwire.OpModify, text(dn), ldapwire.Encode(ldapwire.TagSequence, deletion))
+	probe := ldapwire.EncodeModify(dn, ldapwire.EncodeChange(ldap.DeleteAttribute, "userPassword", rand.Text()))
 	reply, err := up.exchange(probe, keepControls(r.Controls, func(oid string) bool { return oid == oidProxiedAuthz }), c.server.Timeout)
 	if err != nil {
 		return ldapwire.Result{}, err

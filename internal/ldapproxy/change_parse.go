@@ -114,7 +114,7 @@ func changeInModify(op ldapwire.Element) (*passwordChange, error) {
 	return &passwordChange{
 		target: string(target.Body), attribute: passwordAttributes[baseName(modifications[0].description)],
 		encode: func(dn string) []byte {
-			return ldapwire.Encode(ldapwire.OpModify, ldapwire.EncodeString(ldapwire.TagString, dn), list.Raw)
+			return ldapwire.Encode(ldapwire.OpModify, ldapwire.EncodeText(dn), list.Raw)
 		},
 		wrong: func(vendor directory.Vendor) ldapwire.Result {
 			if vendor == directory.ActiveDirectory {

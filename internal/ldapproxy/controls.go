@@ -15,7 +15,7 @@ var bindControls = []string{
 	"2.16.840.1.113730.3.4.16", // asks for the authorization identity
 }
 
-var policyRequest = ldapwire.Encode(ldapwire.TagSequence, ldapwire.EncodeString(ldapwire.TagString, ldap.ControlTypeBeheraPasswordPolicy))
+var policyRequest = ldapwire.Encode(ldapwire.TagSequence, ldapwire.EncodeText(ldap.ControlTypeBeheraPasswordPolicy))
 
 // controlsForBind leaves out what the directory would decode and could choke on, since only a real name gets that far.
 func controlsForBind(r request, info directory.Info) ([]byte, error) {

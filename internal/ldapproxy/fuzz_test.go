@@ -15,12 +15,8 @@ import (
 	"github.com/factorlock/factorlock/internal/ldapwire"
 )
 
-func text(s string) []byte { return ldapwire.EncodeString(ldapwire.TagString, s) }
-
-func modifyOp(operation int, attribute string, values ...[]byte) []byte {
-	change := ldapwire.Encode(ldapwire.TagSequence, ldapwire.EncodeInt(ldapwire.TagEnumerated, operation),
-		ldapwire.Encode(ldapwire.TagSequence, text(attribute), ldapwire.Encode(ldapwire.TagSet, values...)))
-	return ldapwire.Encode(ldapwire.OpModify, text("cn=a"), ldapwire.Encode(ldapwire.TagSequence, change))
+func modifyOp(operation int, attribute, value string) []byte {
+	return ldapwire.EncodeModify("cn=a", ldapwire.EncodeChange(operation, attribute, value))
 }
 
 func extendedOp(oid string, value []byte) []byte {
@@ -29,9 +25,9 @@ func extendedOp(oid string, value []byte) []byte {
 
 var seedOps = [][]byte{
 	ldapwire.EncodeBind("cn=a", []byte("secret")), emptySearch, ldapwire.EncodeInt(ldapwire.OpAbandon, 1),
-	modifyOp(ldap.DeleteAttribute, "userPassword", text("old")), modifyOp(ldap.ReplaceAttribute, "cn", text("b")),
-	modifyOp(ldap.DeleteAttribute, "cn", text("b")), modifyOp(0x101, "unicodePwd", text("old")),
-	ldapwire.Encode(ldapwire.OpCompare, text("cn=a"), ldapwire.Encode(ldapwire.TagSequence, text("userPassword"), text("x"))),
+	modifyOp(ldap.DeleteAttribute, "userPassword", "old"), modifyOp(ldap.ReplaceAttribute, "cn", "b"),
+	modifyOp(ldap.DeleteAttribute, "cn", "b"), modifyOp(0x101, "unicodePwd", "old"),
+	ldapwire.Encode(ldapwire.OpCompare, ldapwire.EncodeText("cn=a"), ldapwire.Encode(ldapwire.TagSequence, ldapwire.EncodeText("userPassword"), ldapwire.EncodeText("x"))),
 	extendedOp(oidPasswordModify, ldapwire.Encode(ldapwire.TagSequence, ldapwire.EncodeString(0x81, "old"))),
 	extendedOp(ldapwire.OIDStartTLS, nil), {ldapwire.OpUnbind, 0},
 }
@@ -39,7 +35,7 @@ var seedOps = [][]byte{
 // FuzzSession feeds a client's bytes to a proxy without a directory. It must neither panic nor hang.
 func FuzzSession(f *testing.F) {
 	for _, op := range seedOps {
-		frame := ldapwire.EncodeMessage(1, op, ldapwire.Encode(ldapwire.TagControls, ldapwire.Encode(ldapwire.TagSequence, text(oidAssertion), text("\x87\x02cn"))))
+		frame := ldapwire.EncodeMessage(1, op, ldapwire.Encode(ldapwire.TagControls, ldapwire.Encode(ldapwire.TagSequence, ldapwire.EncodeText(oidAssertion), ldapwire.EncodeText("\x87\x02cn"))))
 		f.Add(append(frame, frame[:len(frame)/2]...))
 	}
 	f.Add([]byte{0x30, 0x84, 0xff, 0xff, 0xff, 0xff})

@@ -133,7 +133,7 @@ func (c *session) passRootDSE(reader *bufio.Reader) error {
 func (c *session) offeredExtensions(set ldapwire.Element) []byte {
 	var offered [][]byte
 	if c.server.TLS != nil && len(set.Body) > 0 {
-		offered = append(offered, ldapwire.EncodeString(ldapwire.TagString, ldapwire.OIDStartTLS))
+		offered = append(offered, ldapwire.EncodeText(ldapwire.OIDStartTLS))
 	}
 	for values := set.Read(); values.More(); {
 		value := values.Any()

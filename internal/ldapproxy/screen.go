@@ -122,7 +122,7 @@ const (
 	filterSubstrings = 0xa4
 	filterAtLeast    = 0xa5
 	filterAtMost     = 0xa6
-	filterPresent    = 0x87
+	filterPresent    = ldapwire.TagPresent
 	filterApprox     = 0xa8
 	filterExtensible = 0xa9
 )

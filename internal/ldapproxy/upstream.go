@@ -96,10 +96,7 @@ func (c *session) holdUpstream(r *request) (release func(), quiet bool) {
 	return release, true
 }
 
-var emptySearch = ldapwire.Encode(ldapwire.OpSearch,
-	ldapwire.EncodeString(ldapwire.TagString, ""), ldapwire.EncodeInt(ldapwire.TagEnumerated, 0), ldapwire.EncodeInt(ldapwire.TagEnumerated, 0),
-	ldapwire.EncodeInt(ldapwire.TagInteger, 0), ldapwire.EncodeInt(ldapwire.TagInteger, 0), ldapwire.EncodeBool(false),
-	ldapwire.EncodeString(filterPresent, "objectClass"), ldapwire.Encode(ldapwire.TagSequence, ldapwire.EncodeString(ldapwire.TagString, "1.1")))
+var emptySearch = ldapwire.Search{Filter: ldapwire.AnyEntry, Attributes: []string{"1.1"}}.Encode()
 
 // exchange sends a request of the proxy's own, once. Its ID is random, so that no late answer to the client can pass for this one's.
 // After an error the connection is dead.

@@ -106,8 +106,3 @@ func (r Result) Encode(op byte, more ...[]byte) []byte {
 	fields := [][]byte{EncodeInt(TagEnumerated, r.Code), EncodeString(TagString, ""), EncodeString(TagString, r.Diagnostic)}
 	return Encode(op, append(fields, more...)...)
 }
-
-// EncodeBind builds a simple bind operation.
-func EncodeBind(dn string, password []byte) []byte {
-	return Encode(OpBind, EncodeInt(TagInteger, 3), EncodeString(TagString, dn), Encode(TagSimplePassword, password))
-}

@@ -71,7 +71,7 @@ func (m *Migration) Run(ctx context.Context, client *directory.Client, cfg confi
 	if err := m.each(ctx, "checking", func(ctx context.Context, mv *move) error { return m.try(ctx, report, mv) }); err != nil {
 		return Moved{}, fmt.Errorf("%w; no record was moved", err)
 	}
-	moved.Where = (&Plan{Choice: capability.Choice{Mode: m.To}, config: cfg, sidecar: configuredSidecar(cfg)}).Where()
+	moved.Where = where(cfg, m.To)
 	for _, mv := range m.moves {
 		if mv.departed {
 			moved.Departed++
@@ -159,12 +159,7 @@ func (m *Migration) collect(ctx context.Context, sources []lockout.Store) error 
 // try finds what would stop the move halfway, and changes nothing.
 func (m *Migration) try(ctx context.Context, report capability.Report, mv *move) error {
 	if m.To == capability.Directory || mv.source == lockout.Store(report.Store) {
-		// A side-car knows the name that its user had at the last write.
-		entry, err := report.Store.Directory().Refresh(ctx, mv.user)
-		if err == nil {
-			mv.user = entry.User
-			err = report.Store.CheckUser(ctx, mv.user)
-		}
+		err := report.Store.CheckUser(ctx, mv.user)
 		if mv.departed = errors.Is(err, lockout.ErrUnknownUser); err != nil && !mv.departed {
 			return err
 		}

@@ -84,12 +84,14 @@ func checkWritable(path string) error {
 }
 
 // Where names the store for people.
-func (p *Plan) Where() string {
-	switch p.Mode {
+func (p *Plan) Where() string { return where(p.config, p.Mode) }
+
+func where(cfg config.Store, mode capability.Mode) string {
+	switch mode {
 	case capability.Directory:
-		return "the attribute " + p.config.Attribute
+		return "the attribute " + cfg.Attribute
 	case capability.Sidecar:
-		return p.sidecar.String()
+		return configuredSidecar(cfg).String()
 	}
 	return "nowhere"
 }

@@ -102,13 +102,8 @@ func (w wire) wantResult(id, code int) {
 }
 
 func searchOp(base string, scope int, filter []byte) []byte {
-	zero := ldapwire.EncodeInt(ldapwire.TagInteger, 0)
-	return ldapwire.Encode(ldapwire.OpSearch, ldapwire.EncodeString(ldapwire.TagString, base),
-		ldapwire.EncodeInt(ldapwire.TagEnumerated, scope), ldapwire.EncodeInt(ldapwire.TagEnumerated, 0), zero, zero,
-		ldapwire.EncodeBool(false), filter, ldapwire.Encode(ldapwire.TagSequence))
+	return ldapwire.Search{Base: base, Scope: scope, Filter: filter}.Encode()
 }
-
-var anyEntry = ldapwire.EncodeString(0x87, "objectClass")
 
 // ownAttribute is one that users may write on their own entry.
 func (l *lab) ownAttribute() string {

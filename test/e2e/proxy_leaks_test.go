@@ -60,7 +60,7 @@ func TestLDAPv2Bind(t *testing.T) {
 	bind := func(password string, want int) {
 		w := l.wire()
 		w.send(1, ldapwire.Encode(ldapwire.OpBind, ldapwire.EncodeInt(ldapwire.TagInteger, 2),
-			ldapwire.EncodeString(ldapwire.TagString, l.dn), ldapwire.EncodeString(ldapwire.TagSimplePassword, password)))
+			ldapwire.EncodeText(l.dn), ldapwire.EncodeString(ldapwire.TagSimplePassword, password)))
 		w.wantResult(1, want)
 	}
 	bind(right, invalid)

@@ -137,7 +137,7 @@ func TestPipelinedRequestsAndAbandon(t *testing.T) {
 		w := l.wire()
 		w.send(1, ldapwire.EncodeBind(l.dn, []byte(right)))
 		for id := 2; id < 2+searches; id++ {
-			w.send(id, searchOp(l.dn, ldap.ScopeBaseObject, anyEntry))
+			w.send(id, searchOp(l.dn, ldap.ScopeBaseObject, ldapwire.AnyEntry))
 		}
 		w.send(100, ldapwire.EncodeBind(l.dn, []byte(wrong)))
 		w.wantResult(1, 0)
@@ -153,7 +153,7 @@ func TestPipelinedRequestsAndAbandon(t *testing.T) {
 		// No late answer to an abandoned request may pass for that of a bind with the same ID.
 		w.send(101, ldapwire.EncodeBind(l.dn, []byte(right)))
 		w.wantResult(101, 0)
-		w.send(102, searchOp(l.server.PeopleDN, ldap.ScopeWholeSubtree, anyEntry))
+		w.send(102, searchOp(l.server.PeopleDN, ldap.ScopeWholeSubtree, ldapwire.AnyEntry))
 		w.send(103, ldapwire.EncodeInt(ldapwire.OpAbandon, 102))
 		w.send(102, ldapwire.EncodeBind(l.dn, []byte(wrong)))
 		message := w.receive()
@@ -183,7 +183,7 @@ func TestLargeValuesPassWhole(t *testing.T) {
 		// A client that stops reading holds up neither others nor its user's turn.
 		stalled := l.wire()
 		for id := 1; id <= 10; id++ {
-			stalled.send(id, searchOp(l.dn, ldap.ScopeBaseObject, anyEntry))
+			stalled.send(id, searchOp(l.dn, ldap.ScopeBaseObject, ldapwire.AnyEntry))
 		}
 		stalled.send(11, ldapwire.EncodeBind(l.dn, []byte(wrong)))
 		l.wantBind(l.dn, right, 0)
@@ -199,7 +199,7 @@ func TestLargeValuesPassWhole(t *testing.T) {
 func TestBadBytesCloseOnlyTheirConnection(t *testing.T) {
 	on(t, []*site{embedded}, daemontest.Config{}, func(l *lab) {
 		other := l.wantBind(l.dn, right, 0)
-		deep := anyEntry
+		deep := ldapwire.AnyEntry
 		for range 100 {
 			deep = ldapwire.Encode(0xa2, deep)
 		}

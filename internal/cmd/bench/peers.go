@@ -48,7 +48,7 @@ func asService(dial func(string) (*conn, error), url string, server *testenv.Ser
 }
 
 func readRecord(c *conn, dn string) error {
-	_, err := c.do(searchOp(dn, ldap.ScopeBaseObject, text("entryUUID"), text("factorlockState")), 0)
+	_, err := c.do(ldapwire.Search{Base: dn, Filter: ldapwire.AnyEntry, Attributes: []string{"entryUUID", "factorlockState"}}.Encode(), 0)
 	return err
 }
 
@@ -97,15 +97,14 @@ func bareSwaps(server *testenv.Server, users int) *load {
 		c, err := asService(dial, server.URL, server)
 		return func(n int) (int, error) {
 			dn, cycle := userDN(n, users), n/users
-			first := change(ldap.AddAttribute, "objectClass", "factorlockAccount")
+			first := ldapwire.EncodeChange(ldap.AddAttribute, "objectClass", "factorlockAccount")
 			if cycle > 0 {
-				first = change(ldap.DeleteAttribute, "factorlockState", value(cycle-1))
+				first = ldapwire.EncodeChange(ldap.DeleteAttribute, "factorlockState", value(cycle-1))
 			}
 			if err := readRecord(c, dn); err != nil {
 				return 0, err
 			}
-			changes := ldapwire.Encode(ldapwire.TagSequence, first, change(ldap.AddAttribute, "factorlockState", value(cycle)))
-			_, err := c.do(ldapwire.Encode(ldapwire.OpModify, text(dn), changes), 0)
+			_, err := c.do(ldapwire.EncodeModify(dn, first, ldapwire.EncodeChange(ldap.AddAttribute, "factorlockState", value(cycle))), 0)
 			return 1, err
 		}, err
 	}}
@@ -148,7 +147,7 @@ func largeSearches(b *bench) error {
 		return &load{name: name, connect: func(dial func(string) (*conn, error)) (request, error) {
 			c, err := asService(dial, url, server)
 			return func(int) (int, error) {
-				entries, err := c.do(searchOp(server.PeopleDN, ldap.ScopeSingleLevel), 0)
+				entries, err := c.do(ldapwire.Search{Base: server.PeopleDN, Scope: ldap.ScopeSingleLevel, Filter: ldapwire.AnyEntry}.Encode(), 0)
 				if err == nil && entries < b.users {
 					err = fmt.Errorf("only %d entries came", entries)
 				}

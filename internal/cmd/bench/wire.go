@@ -50,18 +50,3 @@ func (c *conn) bind(dn, password string, want int) error {
 	_, err := c.do(ldapwire.EncodeBind(dn, []byte(password)), want)
 	return err
 }
-
-func text(s string) []byte { return ldapwire.EncodeString(ldapwire.TagString, s) }
-
-func searchOp(base string, scope int, attributes ...[]byte) []byte {
-	const present = 0x87
-	zero := ldapwire.EncodeInt(ldapwire.TagInteger, 0)
-	return ldapwire.Encode(ldapwire.OpSearch, text(base), ldapwire.EncodeInt(ldapwire.TagEnumerated, scope),
-		ldapwire.EncodeInt(ldapwire.TagEnumerated, 0), zero, zero, ldapwire.EncodeBool(false),
-		ldapwire.EncodeString(present, "objectClass"), ldapwire.Encode(ldapwire.TagSequence, attributes...))
-}
-
-func change(operation int, attribute, value string) []byte {
-	return ldapwire.Encode(ldapwire.TagSequence, ldapwire.EncodeInt(ldapwire.TagEnumerated, operation),
-		ldapwire.Encode(ldapwire.TagSequence, text(attribute), ldapwire.Encode(ldapwire.TagSet, text(value))))
-}
