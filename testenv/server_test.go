@@ -126,6 +126,7 @@ func checkNativeLock(t *testing.T, s *Server) {
 		if _, err := s.connect(dn, password); err == nil {
 			t.Fatalf("bound with %q", password)
 		}
+		must(t, s.AwaitOwnLocks())
 	}
 	if len(find(t, service, BaseDN, native.locked)) != 1 || read(t, service, dn, native.count) == "" {
 		t.Error("the service account can't see the lock")

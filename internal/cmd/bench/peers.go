@@ -110,23 +110,38 @@ func bareSwaps(server *testenv.Server, users int) *load {
 	}}
 }
 
-// lockOut locks a user by real guesses, and makes sure of it.
-func lockOut(url, dn string) error {
+// refused binds that many times, and expects the answer to a wrong password.
+func refused(url, dn, password string, times int) error {
 	c, err := dial(url)
 	if err != nil {
 		return err
 	}
-	for i := 0; i < budget && err == nil; i++ {
-		err = c.bind(dn, wrong, invalid)
+	for i := 0; i < times && err == nil; i++ {
+		err = c.bind(dn, password, invalid)
 	}
-	return errors.Join(err, c.bind(dn, right, invalid), c.Close())
+	return errors.Join(err, c.Close())
+}
+
+// lockOut locks a user by real guesses, and makes sure of it.
+func lockOut(daemon *daemontest.Process, dn string) error {
+	if err := errors.Join(refused(daemon.Proxy, dn, wrong, budget), refused(daemon.Proxy, dn, right, 1)); err != nil {
+		return fmt.Errorf("locking %s in factorlock: %w", dn, err)
+	}
+	return nil
+}
+
+func lockOutOfPPolicy(server *testenv.Server, dn string) error {
+	if err := errors.Join(refused(server.URL, dn, wrong, budget), server.AwaitOwnLocks(), refused(server.URL, dn, right, 1)); err != nil {
+		return fmt.Errorf("locking %s in ppolicy: %w", dn, err)
+	}
+	return nil
 }
 
 func lockedFlood(b *bench) error {
 	const accounts = 10
 	daemon, ppolicy := b.factorlock(b.extended(), ""), b.ppolicy()
 	for i := 0; i < accounts && b.err == nil; i++ {
-		b.err = errors.Join(lockOut(daemon.Proxy, userDN(i, accounts)), lockOut(ppolicy.URL, userDN(i, accounts)))
+		b.err = errors.Join(lockOut(daemon, userDN(i, accounts)), lockOutOfPPolicy(ppolicy, userDN(i, accounts)))
 	}
 	ours, peer := proxied("factorlock, directory", daemon, among(accounts), wrong, invalid), binds("ppolicy", ppolicy.URL, among(accounts), wrong, invalid)
 	if err := b.inTurn("A flood on ten locked accounts", "binds", connections, ours, peer); err != nil {

@@ -52,7 +52,7 @@ func bystanders(b *bench) error {
 	if b.err != nil {
 		return b.err
 	}
-	if err := lockOut(daemon.Proxy, victim); err != nil {
+	if err := lockOut(daemon, victim); err != nil {
 		return err
 	}
 	floods := []*load{

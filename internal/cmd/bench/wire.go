@@ -39,8 +39,12 @@ func (c *conn) do(op []byte, want int) (entries int, err error) {
 		if message.Op.Tag == ldapwire.OpSearchEntry {
 			continue
 		}
-		if result, err := message.ParseResult(); err != nil || result.Code != want || message.ID != c.id {
-			return 0, fmt.Errorf("%s answered %+v, where %d was due", c.RemoteAddr(), result, want)
+		result, err := message.ParseResult()
+		if err != nil {
+			return 0, err
+		}
+		if result.Code != want || message.ID != c.id {
+			return 0, fmt.Errorf("%s answered message %d with %+v, where %d was due for message %d", c.RemoteAddr(), message.ID, result, want, c.id)
 		}
 		return entries, nil
 	}
