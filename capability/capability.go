@@ -9,7 +9,6 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-	"time"
 
 	"github.com/go-ldap/ldap/v3"
 
@@ -100,15 +99,7 @@ func (r *Report) warn(ctx context.Context, client *directory.Client, attribute l
 
 // strangerMayRead is the one test of the access rules that needs no user's password.
 func strangerMayRead(ctx context.Context, client *directory.Client, attribute string, user lockout.User) bool {
-	socket, err := client.Dial(ctx)
-	if err != nil {
-		return false
-	}
-	_ = socket.SetDeadline(time.Now().Add(5 * time.Second))
-	conn := ldap.NewConn(socket, false)
-	conn.Start()
-	defer func() { _ = conn.Close() }()
 	// For a reader without the right, even this is undefined.
-	result, err := conn.Search(&ldap.SearchRequest{BaseDN: user.DN, Filter: "(!(" + attribute + "=never))", Attributes: []string{"1.1"}})
-	return err == nil && len(result.Entries) > 0
+	entries, err := client.SearchAnonymously(ctx, &ldap.SearchRequest{BaseDN: user.DN, Filter: "(!(" + attribute + "=never))", Attributes: []string{"1.1"}})
+	return err == nil && len(entries) > 0
 }

@@ -113,6 +113,19 @@ func (c *Client) Search(ctx context.Context, request *ldap.SearchRequest) (entri
 	return entries, err
 }
 
+// SearchAnonymously is [Client.Search] on a new connection without a bind, to see what a stranger sees.
+func (c *Client) SearchAnonymously(ctx context.Context, request *ldap.SearchRequest) ([]*ldap.Entry, error) {
+	socket, err := c.Dial(ctx)
+	if err != nil {
+		return nil, err
+	}
+	stranger := newConn(socket, c.config.Timeout)
+	defer stranger.discard()
+	stranger.allow(c.config.Timeout)
+	entries, _, err := stranger.search(request)
+	return entries, err
+}
+
 // Read returns one entry, or nil if it doesn't exist or can't be seen.
 func (c *Client) Read(ctx context.Context, dn string, attributes ...string) (*ldap.Entry, error) {
 	entries, err := c.Search(ctx, &ldap.SearchRequest{BaseDN: dn, Filter: anyEntry, Attributes: attributes})

@@ -10,27 +10,14 @@ import (
 
 	"github.com/go-ldap/ldap/v3"
 
+	"github.com/factorlock/factorlock/internal/reason"
 	"github.com/factorlock/factorlock/lockout"
-)
-
-// The reasons of a verdict.
-const (
-	reasonWrongPassword  = "wrong_password"
-	reasonExpired        = "password_expired"
-	reasonMustChange     = "password_must_change"
-	reasonDisabled       = "account_disabled"
-	reasonAccountExpired = "account_expired"
-	reasonHours          = "logon_hours"
-	reasonWorkstation    = "workstation_not_allowed"
-	reasonRestricted     = "account_restricted"
-	reasonPolicy         = "password_policy"
-	reasonNotTried       = "not_tried"
 )
 
 // Active Directory gives these sub-codes only after it has found the password right.
 var rightButRefused = map[string]string{
-	"530": reasonHours, "531": reasonWorkstation, "532": reasonExpired,
-	"533": reasonDisabled, "701": reasonAccountExpired, "773": reasonMustChange,
+	"530": reason.Hours, "531": reason.Workstation, "532": reason.Expired,
+	"533": reason.Disabled, "701": reason.AccountExpired, "773": reason.MustChange,
 }
 
 var adSubCode = regexp.MustCompile(`\bdata ([0-9a-fA-F]+)\b`)
@@ -78,8 +65,8 @@ func (u *Users) CheckPassword(ctx context.Context, user lockout.User, password s
 
 // OfBind reads the answer to a simple bind, as [lockout.Directory.CheckPassword] reports it.
 func (a Answer) OfBind(vendor Vendor) (lockout.Verdict, error) {
-	exempt := func(reason string) (lockout.Verdict, error) {
-		return lockout.Verdict{Result: lockout.Exempt, Reason: reason}, nil
+	exempt := func(why string) (lockout.Verdict, error) {
+		return lockout.Verdict{Result: lockout.Exempt, Reason: why}, nil
 	}
 	var subCode string
 	if vendor == ActiveDirectory && a.Code == ldap.LDAPResultInvalidCredentials {
@@ -92,22 +79,22 @@ func (a Answer) OfBind(vendor Vendor) (lockout.Verdict, error) {
 	}
 	switch {
 	case a.Code == ldap.LDAPResultSuccess && a.MustChange:
-		return lockout.Verdict{Result: lockout.Success, Reason: reasonMustChange}, nil
+		return lockout.Verdict{Result: lockout.Success, Reason: reason.MustChange}, nil
 	case a.Code == ldap.LDAPResultSuccess:
 		return lockout.Verdict{Result: lockout.Success}, nil
 	case a.Code == ldap.LDAPResultUnwillingToPerform && says("inactivated"):
-		return exempt(reasonDisabled)
+		return exempt(reason.Disabled)
 	case a.Locked, subCode == "775", vendor == DS389 && a.Code == ldap.LDAPResultConstraintViolation:
 		return lockout.Verdict{}, errNativeLock
 	case subCode == "52f":
 		// Samba gives this to members of Protected Users, whatever the password.
-		return exempt(reasonRestricted)
+		return exempt(reason.Restricted)
 	case rightButRefused[subCode] != "":
 		return exempt(rightButRefused[subCode])
 	case a.Code == ldap.LDAPResultInvalidCredentials && (a.Expired || says("password expired")):
-		return exempt(reasonExpired)
+		return exempt(reason.Expired)
 	case a.Code == ldap.LDAPResultInvalidCredentials, a.Code == ldap.LDAPResultInappropriateAuthentication:
-		return lockout.Verdict{Result: lockout.Failure, Reason: reasonWrongPassword}, nil
+		return lockout.Verdict{Result: lockout.Failure, Reason: reason.WrongPassword}, nil
 	}
 	return lockout.Verdict{}, a.unexpected()
 }
@@ -116,7 +103,7 @@ func (a Answer) OfBind(vendor Vendor) (lockout.Verdict, error) {
 // to say that it was wrong, so whatever is not known to mean something else is a failure.
 func (a Answer) OfChange(vendor Vendor) (lockout.Verdict, error) {
 	ad := func(code string) bool { return vendor == ActiveDirectory && strings.HasPrefix(a.Diagnostic, code) }
-	failure := lockout.Verdict{Result: lockout.Failure, Reason: reasonWrongPassword}
+	failure := lockout.Verdict{Result: lockout.Failure, Reason: reason.WrongPassword}
 	switch a.Code {
 	case ldap.LDAPResultSuccess:
 		return lockout.Verdict{Result: lockout.Success}, nil
@@ -127,14 +114,14 @@ func (a Answer) OfChange(vendor Vendor) (lockout.Verdict, error) {
 		if vendor == ActiveDirectory && !ad("0000052D") {
 			return failure, nil
 		}
-		return lockout.Verdict{Result: lockout.Exempt, Reason: reasonPolicy}, nil
+		return lockout.Verdict{Result: lockout.Exempt, Reason: reason.Policy}, nil
 	case ldap.LDAPResultProtocolError, ldap.LDAPResultStrongAuthRequired, ldap.LDAPResultConfidentialityRequired,
 		ldap.LDAPResultInsufficientAccessRights, ldap.LDAPResultUnavailableCriticalExtension, ldap.LDAPResultUndefinedAttributeType,
 		ldap.LDAPResultReferral, ldap.LDAPResultOperationsError:
-		return lockout.Verdict{Result: lockout.Exempt, Reason: reasonNotTried}, nil
+		return lockout.Verdict{Result: lockout.Exempt, Reason: reason.NotTried}, nil
 	case ldap.LDAPResultUnwillingToPerform:
 		if vendor == DS389 && strings.Contains(strings.ToLower(a.Diagnostic), "not allowed to change password") {
-			return lockout.Verdict{Result: lockout.Exempt, Reason: reasonPolicy}, nil
+			return lockout.Verdict{Result: lockout.Exempt, Reason: reason.Policy}, nil
 		}
 	case ldap.LDAPResultBusy, ldap.LDAPResultUnavailable, ldap.LDAPResultOther:
 		return lockout.Verdict{}, a.unexpected()

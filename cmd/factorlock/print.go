@@ -92,10 +92,3 @@ func clock(t *time.Time, otherwise string) string {
 	}
 	return t.Local().Format("2006-01-02 15:04:05 MST")
 }
-
-func count(n int, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return strconv.Itoa(n) + " " + noun
-}

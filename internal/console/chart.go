@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/factorlock/factorlock/internal/plural"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -83,11 +84,11 @@ func (c *chart) drawSlot(s slot, x, top int) {
 			// One failure stays visible next to thousands.
 			height := max(plotHeight*float64(t.Failures)/float64(top), 1)
 			y -= height
-			label := when + ": " + count(t.Failures, string(series.Method)+" failure")
+			label := when + ": " + plural.Count(t.Failures, string(series.Method)+" failure")
 			c.Bars = append(c.Bars, bar{X: x, Y: y, Height: height, Colour: series.Colour, Label: label})
 		}
 		if t.Lockouts > 0 {
-			lockouts = append(lockouts, count(t.Lockouts, string(series.Method)+" lockout"))
+			lockouts = append(lockouts, plural.Count(t.Lockouts, string(series.Method)+" lockout"))
 		}
 	}
 	if lockouts != nil {

@@ -5,6 +5,8 @@ import (
 	"embed"
 	"html/template"
 	"net/http"
+
+	"github.com/factorlock/factorlock/internal/plural"
 )
 
 //go:embed templates assets
@@ -19,7 +21,7 @@ var (
 
 func parsePage(name string) *template.Template {
 	return template.Must(template.New("layout.html").Funcs(template.FuncMap{
-		"pieces": pieces, "plain": plain, "sentence": sentence, "count": count, "vendorName": vendorName,
+		"pieces": pieces, "plain": plain, "sentence": sentence, "count": plural.Count, "vendorName": vendorName,
 		"clock": clock, "relative": relative, "userURL": userURL,
 	}).ParseFS(files, "templates/layout.html", "templates/parts.html", "templates/"+name))
 }

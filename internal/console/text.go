@@ -9,6 +9,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/factorlock/factorlock/directory"
+	"github.com/factorlock/factorlock/internal/plural"
 )
 
 // piece is a run of ordinary text, or the code of one character that would be invisible or reorder its neighbours.
@@ -59,13 +60,6 @@ func sentence(err error) string {
 	return string(unicode.ToUpper(first)) + strings.TrimSuffix(text[size:], ".") + "."
 }
 
-func count(n int, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", n, noun)
-}
-
 // clock uses the daemon's time zone and names it: without a script, the browser's is unknown.
 func clock(at time.Time) string {
 	at = at.Local()
@@ -87,9 +81,9 @@ func relative(at time.Time) string {
 	case distance < 2*time.Hour:
 		amount = fmt.Sprintf("%d min", distance.Round(time.Minute)/time.Minute)
 	case distance < 2*day:
-		amount = count(int(distance.Round(time.Hour)/time.Hour), "hour")
+		amount = plural.Count(int(distance.Round(time.Hour)/time.Hour), "hour")
 	default:
-		amount = count(int(distance.Round(day)/day), "day")
+		amount = plural.Count(int(distance.Round(day)/day), "day")
 	}
 	if ahead > 0 {
 		return "in " + amount

@@ -7,6 +7,7 @@ import (
 
 	"github.com/factorlock/factorlock/directory"
 	"github.com/factorlock/factorlock/internal/ldapwire"
+	"github.com/factorlock/factorlock/internal/reason"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -91,16 +92,16 @@ func (c *session) tryBind(r request, version ldapwire.Element, name string, cred
 // provesPassword reports whether a directory gives this verdict only to someone who knows the password.
 func provesPassword(verdict lockout.Verdict, vendor directory.Vendor) bool {
 	switch verdict.Reason {
-	case notTried.Reason, "account_restricted":
+	case reason.NotTried, reason.Restricted:
 		return false
-	case "account_disabled":
+	case reason.Disabled:
 		return vendor == directory.ActiveDirectory
 	}
 	return verdict.Result != lockout.Failure
 }
 
 // notTried is the verdict on a request in which the directory never looked at the password.
-var notTried = lockout.Verdict{Result: lockout.Exempt, Reason: "not_tried"}
+var notTried = lockout.Verdict{Result: lockout.Exempt, Reason: reason.NotTried}
 
 func readBind(answer directory.Answer, vendor directory.Vendor) (lockout.Verdict, error) {
 	if answer.Code == ldap.LDAPResultProtocolError || answer.Code == ldap.LDAPResultUnavailableCriticalExtension {
