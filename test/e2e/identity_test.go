@@ -1,6 +1,9 @@
 package e2e
 
 import (
+	"os/exec"
+	"path/filepath"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -110,8 +113,7 @@ func TestRightPasswordOfAnUnusableAccountIsExempt(t *testing.T) {
 }
 
 func TestExpiredPasswordIsExempt(t *testing.T) {
-	// Samba takes no lifetime under a day.
-	on(t, []*site{slapdNative, ds389Native}, daemontest.Config{}, func(l *lab) {
+	on(t, nativeSites, daemontest.Config{}, func(l *lab) {
 		l.expirePassword()
 		daemontest.Eventually(l, "the password has expired", func() bool {
 			verdict, err := l.signIn(l.user, right)
@@ -124,7 +126,7 @@ func TestExpiredPasswordIsExempt(t *testing.T) {
 	})
 }
 
-// expirePassword gives the user a policy of their own, under which the password lasts a second.
+// expirePassword makes the user's password too old, at once or within a second.
 func (l *lab) expirePassword() {
 	add := func(dn string, attributes map[string][]string) {
 		request := ldap.NewAddRequest(dn, nil)
@@ -145,6 +147,15 @@ func (l *lab) expirePassword() {
 		l.set(l.dn, "pwdPolicySubentry", policy)
 		l.set(l.dn, "passwordExpirationTime", "20200101000000Z")
 		l.set(l.dn, "passwordExpWarned", "1")
+	case "msad":
+		l.addPSO(strconv.Itoa(nativeLimit))
+		// Samba takes no lifetime under a day, and no date in pwdLastSet, so this goes straight to the domain's file.
+		domain := filepath.Join(filepath.Dir(l.server.CAFile), "private", "sam.ldb.d", "DC=EXAMPLE,DC=TEST.ldb")
+		backdate := exec.CommandContext(l.Context(), daemontest.Need(l, "ldbmodify", "ldb-tools"), "-H", domain)
+		backdate.Stdin = strings.NewReader("dn: " + l.dn + "\nchangetype: modify\nreplace: pwdLastSet\npwdLastSet: 130000000000000000\n")
+		if output, err := backdate.CombinedOutput(); err != nil {
+			l.Fatalf("%v: %s", err, output)
+		}
 	}
 }
 
