@@ -20,7 +20,15 @@ var (
 )
 
 func written(t *testing.T, write func(*Log)) string {
+	return appended(t, "", write)
+}
+
+// appended returns the whole of a file that held before when the log was opened.
+func appended(t *testing.T, before string, write func(*Log)) string {
 	path := filepath.Join(t.TempDir(), "audit.log")
+	if err := os.WriteFile(path, []byte(before), 0o600); err != nil {
+		t.Fatal(err)
+	}
 	log, err := Open(path, nil, func(_ int, err error) { t.Error(err) })
 	if err != nil {
 		t.Fatal(err)
@@ -76,6 +84,22 @@ func TestFloodIsSummedAndNothingIsMissed(t *testing.T) {
 	}
 	if total != refusals+failures || lines > failures+2*maxKinds+1 || strings.Count(text, `"failure"`) != failures {
 		t.Errorf("%d lines account for %d events", lines, total)
+	}
+}
+
+func TestFirstLineAfterACrashStandsAlone(t *testing.T) {
+	twoLines := func(log *Log) {
+		log.Observe(lockout.Event{Kind: lockout.EventLock, Time: noon})
+		log.Observe(lockout.Event{Kind: lockout.EventUnlock, Time: noon})
+	}
+	lines := written(t, twoLines)
+	if !strings.HasPrefix(lines, "{") || strings.Count(lines, "\n") != 2 {
+		t.Errorf("an empty file became %q", lines)
+	}
+	for before, gap := range map[string]string{"{}\n": "", "{}\n{\"ti": "\n", "{}\n\x00\x00\x00": "\n"} {
+		if got := appended(t, before, twoLines); got != before+gap+lines {
+			t.Errorf("%q became %q", before, got)
+		}
 	}
 }
 

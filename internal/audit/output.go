@@ -45,11 +45,26 @@ func (o *output) reopen() error {
 	o.mu.Lock()
 	old := o.file
 	o.writer, o.file, o.inline = file, file, err == nil && info.Mode().IsRegular()
+	if old == nil && o.inline {
+		o.torn = endsMidLine(o.path, info.Size())
+	}
 	o.mu.Unlock()
 	if old != nil {
 		return old.Close()
 	}
 	return nil
+}
+
+// endsMidLine finds what a power cut or a full disk left in an earlier run.
+func endsMidLine(path string, size int64) bool {
+	file, err := os.Open(path)
+	if err != nil {
+		return false
+	}
+	defer func() { _ = file.Close() }()
+	var last [1]byte
+	_, err = file.ReadAt(last[:], size-1)
+	return err == nil && last[0] != '\n'
 }
 
 func (o *output) add(line []byte) {
