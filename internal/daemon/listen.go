@@ -7,6 +7,8 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"os"
+	"syscall"
 	"time"
 
 	"golang.org/x/net/netutil"
@@ -46,9 +48,19 @@ func (a Addresses) attributes() []any {
 func listenOn(key, address string) (net.Listener, error) {
 	listener, err := net.Listen("tcp", address)
 	if err != nil {
-		return nil, fmt.Errorf("%w; stop what uses that address, or change %s", err, key)
+		return nil, explainListen(key, err)
 	}
 	return listener, nil
+}
+
+func explainListen(key string, err error) error {
+	switch {
+	case errors.Is(err, syscall.EADDRINUSE):
+		return fmt.Errorf("%w; stop what uses that address, or change %s", err, key)
+	case errors.Is(err, os.ErrPermission):
+		return fmt.Errorf("%w; a port under 1024 needs CAP_NET_BIND_SERVICE (docs/install.md), so grant that, or change %s", err, key)
+	}
+	return fmt.Errorf("%w; set %s to an address of this machine", err, key)
 }
 
 // serverTLS takes the certificate anew for each handshake, so that a reload drops no connection.
