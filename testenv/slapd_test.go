@@ -80,8 +80,7 @@ func TestReplicas(t *testing.T) {
 	must(t, a.Stop())
 	modify(t, bind(t, b, b.ServiceDN, b.ServicePassword), dn, 0, add("objectClass", stateClass), add(stateAttribute, "one"))
 	must(t, a.Restart())
-	must(t, b.replace(b.PeopleDN, attrs{"description": nil}))
-	must(t, b.awaitReplication(a))
+	must(t, a.awaitValue(dn, stateAttribute, "one"))
 	modify(t, bind(t, a, a.ServiceDN, a.ServicePassword), dn, 0, del(stateAttribute, "one"))
 }
 

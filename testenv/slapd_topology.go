@@ -80,22 +80,27 @@ func (s *Server) replicate(id int, peer *Server) error {
 }
 
 // awaitReplication returns once a write to s has reached peer.
-func (s *Server) awaitReplication(peer *Server) (err error) {
+func (s *Server) awaitReplication(peer *Server) error {
 	if err := s.replace(s.PeopleDN, attrs{"description": {s.URL}}); err != nil {
 		return err
 	}
-	conn, err := peer.Admin()
+	return peer.awaitValue(s.PeopleDN, "description", s.URL)
+}
+
+// awaitValue says nothing about earlier writes: a replica that catches up gets them in the database's order.
+func (s *Server) awaitValue(dn, attribute, value string) (err error) {
+	conn, err := s.Admin()
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, conn.Close()) }()
 	for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(20 * time.Millisecond) {
-		arrived, err := conn.Compare(s.PeopleDN, "description", s.URL)
+		arrived, err := conn.Compare(dn, attribute, value)
 		if arrived || (err != nil && !ldap.IsErrorWithCode(err, ldap.LDAPResultNoSuchAttribute)) {
 			return err
 		}
 	}
-	return fmt.Errorf("%s doesn't replicate from %s: %s", peer.URL, s.URL, tail(peer.path("server.log")))
+	return fmt.Errorf("%s of %s never reached %s: %s", attribute, dn, s.URL, tail(s.path("server.log")))
 }
 
 // slapdProxyConfig has no logging, no limits of its own, and threads to spare: back-ldap holds one for as long as it
