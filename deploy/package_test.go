@@ -99,10 +99,8 @@ func testRotation(t *testing.T, binary, rule string) {
 		"/var/log/factorlock", folder, "su factorlock factorlock", "",
 		"systemctl --quiet is-active factorlock", "true", "systemctl reload factorlock", fmt.Sprint("kill -HUP ", d.PID)))
 	output(t, command(t, logrotate, "--force", "--state", filepath.Join(folder, "state"), filepath.Join(folder, "rule")))
-	daemontest.Eventually(t, "a new audit log", func() bool {
-		_, err := os.Stat(filepath.Join(folder, "audit.log"))
-		return err == nil
-	})
+	// The new file exists a moment before the daemon writes to it.
+	daemontest.Eventually(t, "the reload is over", func() bool { return strings.Contains(d.Log(), "msg=reloaded") })
 	failPassword(t, d.Login, "bob", 1)
 	daemontest.Eventually(t, "bob's audit line in the new log", func() bool { return strings.Contains(d.Audit(), "bob") })
 	holds(t, "the rotated log", read(t, filepath.Join(folder, "audit.log.1")), "alice")
