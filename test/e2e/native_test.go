@@ -124,9 +124,9 @@ func TestHiddenOwnLockOn389(t *testing.T) {
 	t.Parallel()
 	l := newLab(t, ds389Native, daemontest.Directory(t, testenv.DS389, testenv.Options{NativeLimit: 2}), daemontest.Config{})
 	l.failDirectly(2)
-	l.set(l.server.PeopleDN, "aci", `(targetattr="passwordRetryCount || accountUnlockTime")(version 3.0; acl "x"; deny (write) userdn="ldap:///anyone";)`)
+	l.denyOn389(l.server.PeopleDN, "write", "rsc", "passwordRetryCount", "accountUnlockTime")
 	l.wantMissingRight("write")
-	l.set(l.server.PeopleDN, "aci", `(targetattr="passwordRetryCount || accountUnlockTime")(version 3.0; acl "x"; deny (all) userdn="ldap:///anyone";)`)
+	l.denyOn389(l.server.PeopleDN, "all", "none", "passwordRetryCount", "accountUnlockTime")
 	l.wantMissingRight("read")
 }
 

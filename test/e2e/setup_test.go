@@ -77,7 +77,7 @@ func TestHiddenRecordIsNotACleanAccount(t *testing.T) {
 			_, other := l.newUser()
 			wantText(l, l.failedStart(l.config, l.server.ServiceDN, other, l.server.ServicePassword, right), "lacks the right to read factorlockState", "control access")
 		} else {
-			l.set(l.dn, "aci", `(targetattr="factorlockState")(version 3.0; acl "hide"; deny (read,search) userdn="ldap:///anyone";)`)
+			l.denyOn389(l.dn, "read,search", "cwo", "factorlockState")
 			l.relay.Cut() // It remembers rights for each connection.
 		}
 		_, err = l.signIn(l.user, right)
