@@ -52,7 +52,8 @@ func setUp389(s *Server, opts Options) error {
 	if err := s.write389Config(opts); err != nil {
 		return err
 	}
-	if err := s.serve("ns-slapd", "-d", "0", "-D", s.path(s.instance()), "-i", s.path("var/pid")); err != nil {
+	// Any -d keeps the server in the foreground. This is its default level: at 0 it wouldn't say what stops it.
+	if err := s.serve("ns-slapd", "-d", "266354688", "-D", s.path(s.instance()), "-i", s.path("var/pid")); err != nil {
 		return err
 	}
 

@@ -3,16 +3,12 @@ package testenv
 import (
 	"errors"
 	"fmt"
-	"math/rand/v2"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"runtime"
-	"strconv"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"syscall"
 	"time"
 )
@@ -30,6 +26,7 @@ type process struct {
 	mu     sync.Mutex
 	child  *os.Process // nil while stopped
 	exited chan struct{}
+	status *os.ProcessState // set before exited is closed
 }
 
 func (p *process) start() error {
@@ -45,7 +42,7 @@ func (p *process) start() error {
 		}
 		select {
 		case <-p.exited:
-			return fmt.Errorf("the server exited: %s", tail(p.log))
+			return fmt.Errorf("the server exited (%s): %s", p.status, tail(p.log))
 		case <-time.After(20 * time.Millisecond):
 		}
 		if time.Now().After(deadline) {
@@ -72,7 +69,8 @@ func (p *process) spawn() error {
 		err := cmd.Start()
 		started <- err
 		if err == nil {
-			_ = cmd.Wait() // the log says more than the exit status
+			_ = cmd.Wait() // the state says the same
+			p.status = cmd.ProcessState
 		}
 	}()
 	err = <-started
@@ -191,35 +189,3 @@ func writeFiles(dir string, files map[string]string) error {
 	}
 	return nil
 }
-
-// Ports come from below the range that the kernel hands out, so that no outgoing connection takes one while its
-// server is stopped. Each process counts up from its own random start, and so never picks a port twice.
-const firstPort, portCount = 10000, 22000
-
-var (
-	portOffset = rand.Uint32N(portCount)
-	portsTried atomic.Uint32
-)
-
-func freeAddr() (string, error) {
-	var err error
-	for range 100 {
-		addr := "127.0.0.1:" + strconv.Itoa(int(firstPort+(portOffset+portsTried.Add(1))%portCount))
-		if err = checkFree(addr); err == nil {
-			return addr, nil
-		}
-	}
-	return "", fmt.Errorf("no free port: %w", err)
-}
-
-// checkFree dials rather than listens: a child that is being forked would hold a listener open after its Close.
-func checkFree(addr string) error {
-	conn, err := net.DialTimeout("tcp", addr, patience)
-	if err != nil {
-		return nil
-	}
-	return errors.Join(fmt.Errorf("%s is in use", addr), conn.Close())
-}
-
-// portOf returns the port of a URL or an address.
-func portOf(url string) string { return url[strings.LastIndexByte(url, ':')+1:] }
