@@ -2,7 +2,6 @@ package testenv
 
 import (
 	"errors"
-	"fmt"
 	"time"
 
 	"github.com/go-ldap/ldap/v3"
@@ -10,22 +9,15 @@ import (
 
 // AwaitOwnLocks returns once the server enforces every lock that it has set so far. OpenLDAP stamps a lock by the
 // precise clock, and ignores it until its coarse clock gets there: some milliseconds, at the start of a second.
-func (s *Server) AwaitOwnLocks() (err error) {
+func (s *Server) AwaitOwnLocks() error {
 	if s.Kind != OpenLDAP {
 		return nil
 	}
 	stamped := time.Now().Truncate(time.Second)
-	conn, err := s.Admin()
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, conn.Close()) }()
-	for ; time.Since(stamped) < patience; time.Sleep(time.Millisecond) {
-		if now, err := slapdClock(conn); err != nil || !now.Before(stamped) {
-			return err
-		}
-	}
-	return fmt.Errorf("the clock of %s stays behind ours", s.URL)
+	return s.await("the clock to catch up", func(admin *ldap.Conn) (bool, error) {
+		now, err := slapdClock(admin)
+		return !now.Before(stamped), err
+	})
 }
 
 func slapdClock(admin *ldap.Conn) (time.Time, error) {

@@ -193,6 +193,21 @@ func (s *Server) answers() error {
 	return conn.Close()
 }
 
+// await asks as the administrator until the answer is yes, an error, or long overdue.
+func (s *Server) await(what string, done func(admin *ldap.Conn) (bool, error)) (err error) {
+	conn, err := s.Admin()
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, conn.Close()) }()
+	for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(20 * time.Millisecond) {
+		if ok, err := done(conn); ok || err != nil {
+			return err
+		}
+	}
+	return fmt.Errorf("gave up waiting for %s on %s: %s", what, s.URL, tail(s.path("server.log")))
+}
+
 func (s *Server) path(name string) string { return filepath.Join(s.dir, name) }
 
 // listenOnLoopback picks the server's two ports and makes its certificate.

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
-	"time"
 
 	"github.com/go-ldap/ldap/v3"
 )
@@ -88,19 +87,14 @@ func (s *Server) awaitReplication(peer *Server) error {
 }
 
 // awaitValue says nothing about earlier writes: a replica that catches up gets them in the database's order.
-func (s *Server) awaitValue(dn, attribute, value string) (err error) {
-	conn, err := s.Admin()
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, conn.Close()) }()
-	for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(20 * time.Millisecond) {
-		arrived, err := conn.Compare(dn, attribute, value)
-		if arrived || (err != nil && !ldap.IsErrorWithCode(err, ldap.LDAPResultNoSuchAttribute)) {
-			return err
+func (s *Server) awaitValue(dn, attribute, value string) error {
+	return s.await(attribute+" of "+dn, func(admin *ldap.Conn) (bool, error) {
+		arrived, err := admin.Compare(dn, attribute, value)
+		if ldap.IsErrorWithCode(err, ldap.LDAPResultNoSuchAttribute) {
+			return false, nil
 		}
-	}
-	return fmt.Errorf("%s of %s never reached %s: %s", attribute, dn, s.URL, tail(s.path("server.log")))
+		return arrived, err
+	})
 }
 
 // slapdProxyConfig has no logging, no limits of its own, and threads to spare: back-ldap holds one for as long as it

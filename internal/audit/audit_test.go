@@ -20,15 +20,10 @@ var (
 )
 
 func written(t *testing.T, write func(*Log)) string {
-	return appended(t, "", write)
+	return writtenTo(t, filepath.Join(t.TempDir(), "audit.log"), write)
 }
 
-// appended returns the whole of a file that held before when the log was opened.
-func appended(t *testing.T, before string, write func(*Log)) string {
-	path := filepath.Join(t.TempDir(), "audit.log")
-	if err := os.WriteFile(path, []byte(before), 0o600); err != nil {
-		t.Fatal(err)
-	}
+func writtenTo(t *testing.T, path string, write func(*Log)) string {
 	log, err := Open(path, nil, func(_ int, err error) { t.Error(err) })
 	if err != nil {
 		t.Fatal(err)
@@ -97,7 +92,11 @@ func TestFirstLineAfterACrashStandsAlone(t *testing.T) {
 		t.Errorf("an empty file became %q", lines)
 	}
 	for before, gap := range map[string]string{"{}\n": "", "{}\n{\"ti": "\n", "{}\n\x00\x00\x00": "\n"} {
-		if got := appended(t, before, twoLines); got != before+gap+lines {
+		path := filepath.Join(t.TempDir(), "audit.log")
+		if err := os.WriteFile(path, []byte(before), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if got := writtenTo(t, path, twoLines); got != before+gap+lines {
 			t.Errorf("%q became %q", before, got)
 		}
 	}

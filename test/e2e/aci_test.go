@@ -16,8 +16,9 @@ func (l *lab) denyOn389(dn, rights, left string, attributes ...string) {
 	l.Helper()
 	l.set(dn, "aci", fmt.Sprintf(`(targetattr="%s")(version 3.0; acl "deny"; deny (%s) userdn="ldap:///anyone";)`, strings.Join(attributes, " || "), rights))
 	effectiveRights := ldap.NewControlString("1.3.6.1.4.1.42.2.27.9.5.2", true, string(ldapwire.EncodeText("dn:"+l.server.ServiceDN)))
+	admin := l.admin()
 	daemontest.Eventually(l, "the rule is in force", func() bool {
-		found, err := l.admin().Search(&ldap.SearchRequest{
+		found, err := admin.Search(&ldap.SearchRequest{
 			BaseDN: l.dn, Filter: "(objectClass=*)", Attributes: attributes[:1], Controls: []ldap.Control{effectiveRights},
 		})
 		must(l, err)
