@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/factorlock/factorlock/internal/daemontest"
+	"github.com/factorlock/factorlock/internal/dev/daemontest"
 )
 
 func TestAlertsFireWhenTheyShould(t *testing.T) {

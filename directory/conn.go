@@ -11,7 +11,7 @@ import (
 
 	"github.com/go-ldap/ldap/v3"
 
-	"github.com/factorlock/factorlock/internal/ldapwire"
+	"github.com/factorlock/factorlock/internal/leaf/ldapwire"
 )
 
 // maxResponseSize is far above the largest entry that is read, which is the schema.

@@ -10,7 +10,7 @@ import (
 
 	"github.com/go-ldap/ldap/v3"
 
-	"github.com/factorlock/factorlock/internal/reason"
+	"github.com/factorlock/factorlock/internal/leaf/reason"
 	"github.com/factorlock/factorlock/lockout"
 )
 

@@ -5,7 +5,7 @@ import (
 
 	"github.com/go-ldap/ldap/v3"
 
-	"github.com/factorlock/factorlock/internal/ldapwire"
+	"github.com/factorlock/factorlock/internal/leaf/ldapwire"
 )
 
 // maxCompiledFilters is enough for the constant filters of single-entry reads.

@@ -15,7 +15,7 @@ import (
 
 	"github.com/go-ldap/ldap/v3"
 
-	"github.com/factorlock/factorlock/internal/ldapwire"
+	"github.com/factorlock/factorlock/internal/leaf/ldapwire"
 )
 
 // errServicePassword slows the probes down, or they would lock the service account out.

@@ -12,7 +12,7 @@ import (
 
 	"go.etcd.io/bbolt"
 
-	"github.com/factorlock/factorlock/internal/lastwrite"
+	"github.com/factorlock/factorlock/internal/leaf/lastwrite"
 	"github.com/factorlock/factorlock/lockout"
 )
 

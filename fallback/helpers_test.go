@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/factorlock/factorlock/fallback"
-	"github.com/factorlock/factorlock/internal/daemontest"
+	"github.com/factorlock/factorlock/internal/dev/daemontest"
 	"github.com/factorlock/factorlock/lockout"
 )
 

@@ -11,7 +11,7 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
 
-	"github.com/factorlock/factorlock/internal/lastwrite"
+	"github.com/factorlock/factorlock/internal/leaf/lastwrite"
 	"github.com/factorlock/factorlock/lockout"
 )
 

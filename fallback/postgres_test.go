@@ -10,7 +10,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/factorlock/factorlock/fallback"
-	"github.com/factorlock/factorlock/internal/daemontest"
+	"github.com/factorlock/factorlock/internal/dev/daemontest"
 	"github.com/factorlock/factorlock/lockout"
 	"github.com/factorlock/factorlock/lockout/storetest"
 	"github.com/factorlock/factorlock/testenv"

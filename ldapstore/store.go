@@ -15,7 +15,7 @@ import (
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/factorlock/factorlock/directory"
-	"github.com/factorlock/factorlock/internal/lastwrite"
+	"github.com/factorlock/factorlock/internal/leaf/lastwrite"
 	"github.com/factorlock/factorlock/lockout"
 )
 

@@ -6,7 +6,7 @@ import (
 
 	"github.com/factorlock/factorlock/capability"
 	"github.com/factorlock/factorlock/directory"
-	"github.com/factorlock/factorlock/internal/daemontest"
+	"github.com/factorlock/factorlock/internal/dev/daemontest"
 	"github.com/factorlock/factorlock/lockout"
 	"github.com/factorlock/factorlock/lockout/storetest"
 	"github.com/factorlock/factorlock/testenv"

@@ -13,8 +13,8 @@ import (
 	"github.com/factorlock/factorlock/capability"
 	"github.com/factorlock/factorlock/directory"
 	"github.com/factorlock/factorlock/internal/config"
-	"github.com/factorlock/factorlock/internal/daemon"
-	"github.com/factorlock/factorlock/internal/storage"
+	"github.com/factorlock/factorlock/internal/run/daemon"
+	"github.com/factorlock/factorlock/internal/run/storage"
 	"github.com/factorlock/factorlock/lockout"
 )
 

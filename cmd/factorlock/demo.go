@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/factorlock/factorlock/internal/demo"
+	"github.com/factorlock/factorlock/internal/run/demo"
 	"github.com/factorlock/factorlock/testenv"
 )
 

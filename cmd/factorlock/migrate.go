@@ -7,9 +7,9 @@ import (
 
 	"github.com/factorlock/factorlock/capability"
 	"github.com/factorlock/factorlock/internal/config"
-	"github.com/factorlock/factorlock/internal/daemon"
-	"github.com/factorlock/factorlock/internal/plural"
-	"github.com/factorlock/factorlock/internal/storage"
+	"github.com/factorlock/factorlock/internal/report/words"
+	"github.com/factorlock/factorlock/internal/run/daemon"
+	"github.com/factorlock/factorlock/internal/run/storage"
 )
 
 func migrateCommand() *cobra.Command {
@@ -45,12 +45,12 @@ No count is lowered and no lock is dropped. It is safe to interrupt, and to run 
 		}
 		out := command.OutOrStdout()
 		if *dryRun {
-			say(out, "Would move %s to %s. Nothing was changed.", plural.Count(moved.Records, "record"), moved.Where)
+			say(out, "Would move %s to %s. Nothing was changed.", words.Count(moved.Records, "record"), moved.Where)
 		} else {
-			say(out, "Moved %s to %s, and verified each.", plural.Count(moved.Records, "record"), moved.Where)
+			say(out, "Moved %s to %s, and verified each.", words.Count(moved.Records, "record"), moved.Where)
 		}
 		if moved.Departed > 0 {
-			say(out, "Left in the side-car: %s of users who are no longer in the directory.", plural.Count(moved.Departed, "record"))
+			say(out, "Left in the side-car: %s of users who are no longer in the directory.", words.Count(moved.Departed, "record"))
 		}
 		if mode := cfg.Store.Mode; mode != string(capability.Auto) && mode != to.value {
 			say(out, `store.mode is %q: set it to "auto" before you start the daemons.`, mode)

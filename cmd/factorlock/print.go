@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/text/width"
 
-	"github.com/factorlock/factorlock/internal/jsontext"
+	"github.com/factorlock/factorlock/internal/report/words"
 )
 
 func say(out io.Writer, format string, args ...any) { _, _ = fmt.Fprintf(out, format+"\n", args...) }
@@ -41,7 +41,7 @@ func printable(text string) string {
 func printJSON(out io.Writer, value any) error {
 	data, err := json.MarshalIndent(value, "", "  ")
 	if err == nil {
-		_, err = fmt.Fprintf(out, "%s\n", jsontext.Inert(data))
+		_, err = fmt.Fprintf(out, "%s\n", words.InertJSON(data))
 	}
 	return err
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/factorlock/factorlock/internal/config"
-	"github.com/factorlock/factorlock/internal/daemon"
+	"github.com/factorlock/factorlock/internal/run/daemon"
 )
 
 func serveCommand() *cobra.Command {

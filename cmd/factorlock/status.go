@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/factorlock/factorlock/client"
-	"github.com/factorlock/factorlock/internal/plural"
+	"github.com/factorlock/factorlock/internal/report/words"
 )
 
 func statusCommand() *cobra.Command {
@@ -60,9 +60,9 @@ func printAccount(out io.Writer, account client.Account) {
 		facts.row("Back-off:", method+" is refused until "+clock(new(account.BackoffUntil[method]), ""))
 	}
 	if native := account.Directory; native.Locked && native.Failures != nil {
-		facts.row("Directory:", "locked by its own lockout, "+plural.Count(*native.Failures, "failure"))
+		facts.row("Directory:", "locked by its own lockout, "+words.Count(*native.Failures, "failure"))
 	} else if native.Failures != nil && *native.Failures > 0 {
-		facts.row("Directory:", "has counted "+plural.Count(*native.Failures, "failure")+" itself")
+		facts.row("Directory:", "has counted "+words.Count(*native.Failures, "failure")+" itself")
 	}
 	if account.Counters == nil {
 		facts.row("Counters:", "unsupported on this directory")

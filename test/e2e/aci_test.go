@@ -6,8 +6,8 @@ import (
 
 	"github.com/go-ldap/ldap/v3"
 
-	"github.com/factorlock/factorlock/internal/daemontest"
-	"github.com/factorlock/factorlock/internal/ldapwire"
+	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/leaf/ldapwire"
 )
 
 // denyOn389 sets an entry's one access rule. 389 DS answers before it applies that, so this waits until the service

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/factorlock/factorlock/client"
-	"github.com/factorlock/factorlock/internal/daemontest"
+	"github.com/factorlock/factorlock/internal/dev/daemontest"
 )
 
 type answer struct {

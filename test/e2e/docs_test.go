@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/factorlock/factorlock/client"
-	"github.com/factorlock/factorlock/internal/daemontest"
+	"github.com/factorlock/factorlock/internal/dev/daemontest"
 )
 
 func page(t testing.TB, name string) string {

@@ -12,7 +12,7 @@ import (
 	"github.com/getkin/kin-openapi/routers/legacy"
 
 	"github.com/factorlock/factorlock/client"
-	"github.com/factorlock/factorlock/internal/daemontest"
+	"github.com/factorlock/factorlock/internal/dev/daemontest"
 )
 
 // validator checks each request and answer against the OpenAPI file.

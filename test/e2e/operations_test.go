@@ -13,7 +13,7 @@ import (
 
 	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/config"
-	"github.com/factorlock/factorlock/internal/daemontest"
+	"github.com/factorlock/factorlock/internal/dev/daemontest"
 	"github.com/factorlock/factorlock/testenv"
 )
 

@@ -11,8 +11,8 @@ import (
 
 	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/config"
-	"github.com/factorlock/factorlock/internal/daemontest"
-	"github.com/factorlock/factorlock/internal/ldapwire"
+	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/leaf/ldapwire"
 	"github.com/factorlock/factorlock/testenv"
 )
 

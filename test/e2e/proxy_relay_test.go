@@ -16,8 +16,8 @@ import (
 
 	"github.com/go-ldap/ldap/v3"
 
-	"github.com/factorlock/factorlock/internal/daemontest"
-	"github.com/factorlock/factorlock/internal/ldapwire"
+	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/leaf/ldapwire"
 	"github.com/factorlock/factorlock/testenv"
 )
 

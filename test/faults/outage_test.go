@@ -11,7 +11,7 @@ import (
 
 	"github.com/go-ldap/ldap/v3"
 
-	"github.com/factorlock/factorlock/internal/daemontest"
+	"github.com/factorlock/factorlock/internal/dev/daemontest"
 )
 
 // An outage starts a fault that affects alice, and returns how to end it.

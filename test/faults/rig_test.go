@@ -13,7 +13,7 @@ import (
 	"github.com/go-ldap/ldap/v3"
 	"github.com/jackc/pgx/v5"
 
-	"github.com/factorlock/factorlock/internal/daemontest"
+	"github.com/factorlock/factorlock/internal/dev/daemontest"
 	"github.com/factorlock/factorlock/testenv"
 )
 

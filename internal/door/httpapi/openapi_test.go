@@ -1,0 +1,44 @@
+package httpapi
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+
+	"github.com/getkin/kin-openapi/openapi3"
+	"github.com/google/go-cmp/cmp"
+)
+
+func TestOpenAPIHasExactlyTheRoutesAndCodes(t *testing.T) {
+	spec, err := openapi3.NewLoader().LoadFromFile("../../../docs/openapi.yaml")
+	if err == nil {
+		err = spec.Validate(t.Context())
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	var served, described []string
+	for _, r := range routes {
+		served = append(served, fmt.Sprintln(r.method, r.path, r.role, r.status))
+	}
+	for code := range kinds {
+		served = append(served, string(code))
+	}
+	for path, item := range spec.Paths.Map() {
+		for method, operation := range item.Operations() {
+			for status := range operation.Responses.Map() {
+				if status != "default" {
+					described = append(described, fmt.Sprintln(method, path, operation.Extensions["x-role"], status))
+				}
+			}
+		}
+	}
+	for _, code := range spec.Components.Schemas["Problem"].Value.Properties["code"].Value.Enum {
+		described = append(described, fmt.Sprint(code))
+	}
+	slices.Sort(served)
+	slices.Sort(described)
+	if diff := cmp.Diff(served, described); diff != "" {
+		t.Errorf("-served +described:\n%s", diff)
+	}
+}

@@ -1,0 +1,94 @@
+package ldapproxy
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/go-ldap/ldap/v3"
+
+	"github.com/factorlock/factorlock/directory"
+	"github.com/factorlock/factorlock/internal/leaf/ldapwire"
+	"github.com/factorlock/factorlock/lockout"
+)
+
+// attempt is a request that tests a password.
+type attempt struct {
+	request
+	name string
+	// encode builds the request for the directory, naming the entry that name resolved to.
+	encode func(dn string) []byte
+	read   func(directory.Answer, directory.Vendor) (lockout.Verdict, error)
+	// wrong is how a vendor answers a wrong password in this kind of request.
+	wrong func(directory.Vendor) ldapwire.Result
+}
+
+// outcome is what became of an attempt. Without an error, reply is the directory's answer.
+type outcome struct {
+	verdict lockout.Verdict
+	reply   ldapwire.Message
+	err     error
+}
+
+// try has the engine run the attempt. The caller holds the upstream.
+func (c *session) try(backend *Backend, a attempt) outcome {
+	defer func() { c.server.Observe(time.Since(a.arrived)) }()
+	vendor := backend.Client.Info().Vendor
+	var o outcome
+	check := func(_ context.Context, user lockout.User) (lockout.Verdict, error) {
+		up, err := c.connected()
+		if err != nil {
+			return lockout.Verdict{}, err
+		}
+		if o.reply, err = up.exchange(a.encode(user.DN), a.Controls.Raw, c.server.Timeout); err != nil {
+			return lockout.Verdict{}, err
+		}
+		result, err := o.reply.ParseResult()
+		if err != nil {
+			return lockout.Verdict{}, err
+		}
+		if a.Op.Tag == ldapwire.OpBind && result.Code == ldap.LDAPResultSuccess {
+			up.setIdentity(user.DN)
+		}
+		answer := directory.Answer{Code: result.Code, Diagnostic: result.Diagnostic}
+		answer.Expired, answer.Locked, answer.MustChange = o.reply.PasswordPolicy()
+		return a.read(answer, vendor)
+	}
+	// An exempt account need not be an entry: a root DN is none.
+	if dn := c.server.exemptAs(a.name); dn != "" {
+		o.verdict, o.err = check(context.Background(), lockout.User{DN: dn})
+	} else {
+		exempt := func(user lockout.User) bool { return c.server.exemptAs(user.DN) != "" }
+		o.verdict, o.err = backend.Engine.Bind(c.server.closing, a.name, c.origin, exempt, check)
+	}
+	switch {
+	case o.err == nil:
+	case errors.Is(o.err, lockout.ErrBusy):
+		o.err = errBusy
+	case lockout.IsRefusal(o.err):
+		o.err = new(refusal(a.wrong(vendor)))
+	default:
+		if !errors.Is(o.err, context.Canceled) {
+			c.server.Logger.Error("a proxied sign-in failed", "from", c.origin.Source, "error", o.err)
+		}
+		o.err = errUnavailable
+	}
+	return o
+}
+
+// conclude answers an attempt. Only a success is answered before failure_delay is over.
+func (c *session) conclude(r request, o outcome) error {
+	if o.err != nil || o.verdict.Result != lockout.Success {
+		if wait := c.server.Config.FailureDelay - time.Since(r.arrived); wait > 0 {
+			select {
+			case <-time.After(wait):
+			case <-c.server.closing.Done():
+				return errShuttingDown
+			}
+		}
+	}
+	if o.err != nil {
+		return o.err
+	}
+	return c.send(r.ID, o.reply.Op.Raw, o.reply.Controls.Raw)
+}

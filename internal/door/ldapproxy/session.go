@@ -1,0 +1,205 @@
+package ldapproxy
+
+import (
+	"bufio"
+	"crypto/tls"
+	"errors"
+	"io"
+	"net"
+	"os"
+	"runtime/debug"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/go-ldap/ldap/v3"
+
+	"github.com/factorlock/factorlock/internal/leaf/ldapwire"
+	"github.com/factorlock/factorlock/lockout"
+)
+
+// drainTimeout is how long searches in flight get before a bind, StartTLS or a shutdown.
+const drainTimeout = 10 * time.Second
+
+var (
+	errShuttingDown = errors.New("the proxy is shutting down")
+	errUpstreamLost = errors.New("the connection to the directory was lost")
+)
+
+// session is one client. One goroutine reads its requests; the upstream's pump also writes to it.
+type session struct {
+	server *Server
+	socket net.Conn
+	origin lockout.Origin
+	reader *bufio.Reader
+	// strangerSince is when a client that never bound began to keep the proxy waiting; else 0.
+	strangerSince atomic.Int64
+	everBound     bool
+	secure        bool
+	// upstream is nil until something needs the directory.
+	upstream *upstream
+
+	// writing is held for each whole message to the client, and guards conn.
+	writing sync.Mutex
+	conn    net.Conn
+}
+
+func newSession(server *Server, socket net.Conn) *session {
+	host, _, _ := net.SplitHostPort(socket.RemoteAddr().String())
+	return &session{server: server, socket: socket, conn: socket, origin: lockout.Origin{By: "proxy", Source: host}}
+}
+
+func (c *session) run(ldaps bool) {
+	defer func() {
+		if p := recover(); p != nil {
+			c.server.Logger.Error("a proxy connection hit a bug", "panic", p, "stack", string(debug.Stack()))
+		}
+		_ = c.socket.Close()
+		c.dropUpstream()
+	}()
+	c.reader = bufio.NewReaderSize(c.conn, 2<<10)
+	var err error
+	if ldaps {
+		err = c.handshake()
+	}
+	for err == nil {
+		err = c.next()
+	}
+	switch {
+	case errors.Is(err, ldapwire.ErrMalformed):
+		c.server.Logger.Warn("the proxy closed a connection", "from", c.origin.Source, "error", err)
+		c.hangUp(ldap.LDAPResultProtocolError, err)
+	case errors.Is(err, errUpstreamLost):
+		c.hangUp(ldap.LDAPResultUnavailable, errUpstreamLost)
+	case c.server.closing.Err() != nil:
+		if c.upstream != nil {
+			c.upstream.await(0, drainTimeout)
+		}
+		c.hangUp(ldap.LDAPResultUnavailable, errShuttingDown)
+	}
+}
+
+func (c *session) handshake() error {
+	c.writing.Lock()
+	defer c.writing.Unlock()
+	c.markWaiting()
+	secured := tls.Server(c.socket, c.server.TLS)
+	_ = c.socket.SetDeadline(time.Now().Add(anonymousPatience))
+	if err := secured.Handshake(); err != nil {
+		if !errors.Is(err, io.EOF) {
+			c.server.Logger.Warn("a TLS handshake with the proxy failed", "from", c.origin.Source, "error", err)
+		}
+		return err
+	}
+	c.conn, c.secure = secured, true
+	c.reader.Reset(secured)
+	return nil
+}
+
+func (c *session) markWaiting() {
+	if !c.everBound {
+		c.strangerSince.Store(time.Now().UnixNano())
+	}
+}
+
+// next reads and handles one request. Size and nesting are checked before anything is decoded.
+func (c *session) next() error {
+	c.markWaiting()
+	if err := c.awaitRequest(); err != nil {
+		return err
+	}
+	limit, allowed := maxAnonymousMessage, anonymousPatience
+	if c.identity() != "" {
+		limit, allowed = maxMessage, patience
+	}
+	_ = c.socket.SetReadDeadline(time.Now().Add(allowed))
+	frame, err := ldapwire.ReadFrame(c.reader, limit)
+	if err != nil {
+		return err
+	}
+	c.strangerSince.Store(0)
+	if err := ldapwire.CheckNesting(frame, maxNesting); err != nil {
+		return err
+	}
+	message, err := ldapwire.ParseMessage(frame)
+	if err != nil || message.ID == 0 {
+		return ldapwire.ErrMalformed
+	}
+	r := request{Message: message, frame: frame, arrived: time.Now()}
+	if r.controls, err = message.ParseControls(); err != nil {
+		return err
+	}
+	return c.handle(r)
+}
+
+// awaitRequest doesn't count a client as idle while it waits for the directory.
+func (c *session) awaitRequest() error {
+	for {
+		_ = c.socket.SetReadDeadline(time.Now().Add(c.server.Config.IdleTimeout))
+		if c.server.closing.Err() != nil {
+			return errShuttingDown
+		}
+		_, err := c.reader.Peek(1)
+		if !errors.Is(err, os.ErrDeadlineExceeded) || c.upstream == nil || !c.upstream.owesAnswers() {
+			return err
+		}
+	}
+}
+
+func (c *session) identity() string {
+	if c.upstream == nil {
+		return ""
+	}
+	return c.upstream.boundAs()
+}
+
+// write needs c.writing held.
+func (c *session) write(data []byte) error {
+	_ = c.socket.SetWriteDeadline(time.Now().Add(patience))
+	_, err := c.conn.Write(data)
+	return err
+}
+
+func (c *session) send(id int, op, controls []byte) error {
+	c.writing.Lock()
+	defer c.writing.Unlock()
+	return c.write(ldapwire.EncodeMessage(id, op, controls))
+}
+
+func (c *session) answer(r request, code int, diagnostic string) error {
+	return c.send(r.ID, ldapwire.Result{Code: code, Diagnostic: diagnostic}.Encode(responseTo[r.Op.Tag]), nil)
+}
+
+// hangUp sends a notice of disconnection (RFC 4511, section 4.4.1), unless the client isn't reading.
+func (c *session) hangUp(code int, cause error) {
+	if c.writing.TryLock() {
+		defer c.writing.Unlock()
+		notice := ldapwire.Result{Code: code, Diagnostic: cause.Error()}.
+			Encode(ldapwire.OpExtendedResponse, ldapwire.EncodeString(ldapwire.TagResponseName, oidDisconnection))
+		_ = c.socket.SetWriteDeadline(time.Now().Add(time.Second))
+		_, _ = c.conn.Write(ldapwire.EncodeMessage(0, notice, nil))
+	}
+	_ = c.socket.Close()
+}
+
+func (c *session) startTLS(r request) error {
+	switch {
+	case c.server.TLS == nil:
+		return c.answer(r, ldap.LDAPResultProtocolError, "the proxy has no certificate; set proxy.tls_cert and proxy.tls_key")
+	case c.secure:
+		return c.answer(r, ldap.LDAPResultOperationsError, "TLS is already in place")
+	case c.reader.Buffered() > 0:
+		// Bytes sent in the clear must not pass for a part of the protected stream.
+		return ldapwire.ErrMalformed
+	}
+	release, quiet := c.holdUpstream(&r)
+	defer release()
+	if !quiet {
+		return c.answer(r, ldap.LDAPResultOperationsError, "other operations are still running")
+	}
+	accepted := ldapwire.Result{}.Encode(ldapwire.OpExtendedResponse, ldapwire.EncodeString(ldapwire.TagResponseName, ldapwire.OIDStartTLS))
+	if err := c.send(r.ID, accepted, nil); err != nil {
+		return err
+	}
+	return c.handshake()
+}

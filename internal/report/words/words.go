@@ -1,0 +1,38 @@
+// Package words prepares text for people to read.
+package words
+
+import (
+	"bytes"
+	"fmt"
+	"strconv"
+	"unicode"
+)
+
+// Count gives "1 hour" or "2 hours".
+func Count(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return strconv.Itoa(n) + " " + noun
+}
+
+// InertJSON makes JSON safe to show on a terminal: it escapes the control and text-direction characters
+// that encoding/json leaves as they are. The JSON means the same.
+func InertJSON(data []byte) []byte {
+	if !bytes.ContainsFunc(data, isActive) {
+		return data
+	}
+	var inert []byte
+	for _, char := range string(data) {
+		if isActive(char) {
+			inert = fmt.Appendf(inert, `\u%04x`, char)
+		} else {
+			inert = append(inert, string(char)...)
+		}
+	}
+	return inert
+}
+
+func isActive(char rune) bool {
+	return char > '~' && (unicode.IsControl(char) || unicode.Is(unicode.Bidi_Control, char))
+}

@@ -1,0 +1,167 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/factorlock/factorlock/capability"
+	"github.com/factorlock/factorlock/client"
+	"github.com/factorlock/factorlock/directory"
+	"github.com/factorlock/factorlock/internal/config"
+	"github.com/factorlock/factorlock/internal/door/console"
+	"github.com/factorlock/factorlock/internal/door/httpapi"
+	"github.com/factorlock/factorlock/internal/door/ldapproxy"
+	"github.com/factorlock/factorlock/internal/run/storage"
+	"github.com/factorlock/factorlock/lockout"
+)
+
+const firstRetry, slowestRetry = 100 * time.Millisecond, 2 * time.Second
+
+// backend is the part of the daemon that needs the directory's answer.
+type backend struct {
+	client  *directory.Client
+	plan    *storage.Plan
+	opened  storage.Opened
+	engine  *lockout.Engine
+	console http.Handler
+}
+
+func (b *backend) close() error {
+	defer b.client.Close()
+	if b.opened.Close == nil {
+		return nil
+	}
+	return b.opened.Close()
+}
+
+// Connect reaches the directory that a config names.
+func Connect(ctx context.Context, cfg config.Directory) (*directory.Client, error) {
+	return connectDirectory(ctx, cfg, nil, nil)
+}
+
+func connectDirectory(ctx context.Context, cfg config.Directory, logger *slog.Logger, observe func(string, time.Duration)) (*directory.Client, error) {
+	return directory.Connect(ctx, directory.Config{
+		URLs: cfg.URLs, BindDN: cfg.BindDN, BindPassword: cfg.BindPassword, BaseDN: cfg.BaseDN, UserFilter: cfg.UserFilter,
+		StartTLS: cfg.StartTLS, RootCAs: cfg.RootCAs, Timeout: cfg.Timeout, FailbackDelay: cfg.FailbackDelay,
+		Logger: logger, Observe: observe,
+	})
+}
+
+// connect waits out an outage instead of guessing a mode.
+func (d *Daemon) connect(ctx context.Context) {
+	for wait := firstRetry; ; wait = min(2*wait, slowestRetry) {
+		b, err := d.openBackend(ctx)
+		switch {
+		case err == nil:
+			d.run(ctx, b)
+			return
+		case ctx.Err() != nil:
+			return
+		case !storage.IsOutage(err):
+			d.fail(err)
+			return
+		case d.health.starting.set(err):
+			d.logger.Error("not ready; trying again", "error", err)
+		}
+		if !sleep(ctx, wait, nil) {
+			return
+		}
+	}
+}
+
+func (d *Daemon) openBackend(ctx context.Context) (_ *backend, err error) {
+	cfg, b := d.started, &backend{}
+	b.client, err = connectDirectory(ctx, cfg.Directory, d.logger, d.metrics.ObserveDirectory)
+	if d.health.earlyServers.Store(nil); err != nil {
+		return nil, err
+	}
+	d.health.earlyServers.Store(new(b.client.Servers()))
+	defer func() {
+		if err != nil {
+			err = errors.Join(err, b.close())
+		}
+	}()
+	if b.plan, err = storage.Decide(ctx, b.client, cfg.Store); err != nil {
+		return nil, err
+	}
+	advice, err := Advise(ctx, b.client, cfg)
+	if err != nil {
+		return nil, err
+	}
+	if b.opened, err = b.plan.Open(ctx); err != nil {
+		return nil, err
+	}
+	b.engine, err = lockout.New(lockout.Options{
+		Directory: b.opened.Directory, Policy: cfg.Policy, Observe: d.observe,
+		Store: d.metrics.Meter(b.opened.Store, func() { wake(d.storeFailed) }),
+	})
+	if err != nil {
+		return nil, err
+	}
+	for _, warning := range append(b.plan.Warnings, advice.Warnings...) {
+		d.logger.Warn("check the set-up", "warning", warning)
+	}
+	if cfg.Console != nil {
+		b.console = d.newConsole(b, *cfg.Console)
+	}
+	return b, nil
+}
+
+// run opens the doors only after the first survey, so that the count of locked users is right from the start.
+func (d *Daemon) run(ctx context.Context, b *backend) {
+	d.reloading.Lock()
+	_ = b.engine.SetPolicy(d.current.Load().Policy) // It may have been reloaded, and is valid.
+	d.backend.Store(b)
+	d.reloading.Unlock()
+	took := d.survey(ctx, b)
+
+	mode, vendor := b.plan.Mode, b.client.Info().Vendor
+	d.api.SetBackend(httpapi.Backend{Engine: b.engine, Capabilities: client.Capabilities{
+		Vendor: string(vendor), Mode: string(mode), PerMethodCounters: mode != capability.Unsupported, Reason: b.plan.Reason,
+	}})
+	if d.proxy != nil {
+		d.proxy.SetBackend(ldapproxy.Backend{Engine: b.engine, Client: b.client})
+	}
+	d.health.starting.set(nil)
+	d.logger.Info("ready", "vendor", vendor, "mode", mode, "store", b.plan.Where(), "reason", b.plan.Reason)
+	close(d.ready)
+
+	d.workers.Go(func() { d.keepFlushing(ctx, b) })
+	if mode != capability.Unsupported {
+		d.workers.Go(func() { d.keepSurveying(ctx, b, took) })
+		d.workers.Go(func() { d.keepChecking(ctx, b) })
+	}
+}
+
+func (d *Daemon) newConsole(b *backend, cfg config.Console) http.Handler {
+	return console.New(console.Options{
+		Engine: b.engine, Key: cfg.Key, SessionTimeout: cfg.SessionTimeout, Activity: d.activity, Logger: d.logger,
+		IsMember: func(ctx context.Context, user lockout.User) (bool, error) {
+			return b.client.IsMember(ctx, user, cfg.AdminGroup)
+		},
+		Health: func() console.Health {
+			return console.Health{
+				Vendor: string(b.client.Info().Vendor), Mode: string(b.plan.Mode), Reason: b.plan.Reason,
+				StoreErr: d.health.store.get(), Servers: b.client.Servers(),
+			}
+		},
+	})
+}
+
+func (d *Daemon) serveAPIOrConsole(w http.ResponseWriter, r *http.Request) {
+	b := d.backend.Load()
+	switch path := r.URL.Path; {
+	case d.started.Console == nil || path != "/" && path != "/console" && !strings.HasPrefix(path, "/console/"):
+		d.api.ServeHTTP(w, r)
+	case path == "/":
+		http.Redirect(w, r, "/console/", http.StatusFound)
+	case b == nil:
+		http.Error(w, "factorlock is waiting for its directory or its store. Try again shortly.", http.StatusServiceUnavailable)
+	default:
+		b.console.ServeHTTP(w, r)
+	}
+}

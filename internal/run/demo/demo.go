@@ -1,0 +1,168 @@
+// Package demo runs a daemon on the embedded directory, and uses it as its clients would.
+package demo
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/factorlock/factorlock/client"
+	"github.com/factorlock/factorlock/internal/config"
+	"github.com/factorlock/factorlock/internal/run/daemon"
+	"github.com/factorlock/factorlock/testenv"
+)
+
+const (
+	loginToken = "demo-login-token"
+	adminToken = "demo-admin-token"
+)
+
+const configText = `[directory]
+urls = ["%s"]
+bind_dn = '%s'
+bind_password = '%s'
+base_dn = '` + testenv.BaseDN + `'
+
+[methods.MTAN]
+max_failures = 3
+[methods.APP_2FA]
+max_failures = 3
+lock_duration = "30m"
+
+[http]
+listen = "%s"
+[[http.tokens]]
+name = "portal"
+role = "login"
+secret = "` + loginToken + `"
+[[http.tokens]]
+name = "helpdesk"
+role = "admin"
+secret = "` + adminToken + `"
+
+[metrics]
+listen = "%s"
+[audit]
+path = "audit.log"
+[proxy]
+listen = "%s"
+failure_delay = "20ms"
+[console]
+admin_group = '%s'
+`
+
+// Options configures [Run].
+type Options struct {
+	Profile testenv.Profile
+	Once    bool
+	Version string
+	Out     io.Writer
+}
+
+type demo struct {
+	Options
+	folder    string
+	directory *testenv.Server
+	addresses daemon.Addresses
+	api       *client.Client
+}
+
+// Run plays the demo, then serves until ctx ends. It fails if the daemon does anything but what the play says.
+func Run(ctx context.Context, options Options) (err error) {
+	d := &demo{Options: options}
+	if d.folder, err = os.MkdirTemp("", "factorlock-demo-"); err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, os.RemoveAll(d.folder)) }()
+	if d.directory, err = testenv.StartEmbedded(d.Profile, testenv.Options{}); err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, d.directory.Stop()) }()
+	running, err := d.startDaemon()
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, running.Close()) }()
+	select {
+	case <-running.Ready():
+	case err := <-running.Failed():
+		return err
+	case <-ctx.Done():
+		return nil
+	}
+	d.addresses = running.Addresses
+	if d.api, err = client.New(d.addresses.API, loginToken, nil); err != nil {
+		return err
+	}
+	if err := d.play(ctx); err != nil {
+		return err
+	}
+	if d.Once {
+		d.say("\nWithout --once, the demo keeps serving: try its console, commands, API and proxy.")
+		return nil
+	}
+	d.suggest()
+	d.say("\nServing. Ctrl-C stops it, and removes its files.")
+	<-ctx.Done()
+	return nil
+}
+
+func (d *demo) startDaemon() (*daemon.Daemon, error) {
+	s, path := d.directory, filepath.Join(d.folder, "config.toml")
+	text := fmt.Sprintf(configText, s.URL, s.ServiceDN, s.ServicePassword, d.address("8389"), d.address("8390"), d.address("1389"), s.HelpDeskDN)
+	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+		return nil, err
+	}
+	cfg, err := config.Load(path)
+	if err != nil {
+		return nil, err
+	}
+	return daemon.Start(daemon.Options{Config: cfg, Version: d.Version, Log: io.Discard, Stdout: io.Discard})
+}
+
+// address is the usual port, or any if that is taken or nobody will use it.
+func (d *demo) address(port string) string {
+	if !d.Once {
+		if listener, err := net.Listen("tcp", "127.0.0.1:"+port); err == nil && listener.Close() == nil {
+			return "127.0.0.1:" + port
+		}
+	}
+	return "127.0.0.1:0"
+}
+
+func (d *demo) say(format string, args ...any) { _, _ = fmt.Fprintf(d.Out, format+"\n", args...) }
+
+func (d *demo) suggest() {
+	command := os.Args[0]
+	if strings.Contains(command, "go-build") {
+		command = "go run ./cmd/factorlock"
+	}
+	a := d.addresses
+	d.say(`
+Things to try. Every user's password is %[1]s.
+
+  The help-desk console; sign in as bob:
+    %[2]s/console/
+
+  The help desk's commands:
+    export FACTORLOCK_URL=%[2]s FACTORLOCK_TOKEN=%[3]s
+    %[4]s locked
+    %[4]s status carol
+    %[4]s unlock carol
+
+  The API:
+    curl -s -H 'Authorization: Bearer %[5]s' -d '{"user": "alice"}' %[2]s/v1/flows
+
+  The LDAP proxy:
+    ldapwhoami -x -H %[6]s -D '%[7]s' -w wrong
+
+  The metrics and the audit log:
+    curl -s %[8]s/metrics | grep -E '^factorlock_(attempts|lock)'
+    tail %[9]s`,
+		testenv.UserPassword, a.API, adminToken, command, loginToken, a.Proxy, d.directory.UserDN("alice"), a.Metrics, filepath.Join(d.folder, "audit.log"))
+}
