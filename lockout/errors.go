@@ -23,6 +23,12 @@ var (
 	ErrOwnAccount       = errors.New("nobody may unlock their own account; ask a colleague")
 )
 
+// Each of these is an [ErrUnknownUser] that the audit log gives its own reason, since the name may well be real.
+var (
+	ErrOutsideBase = fmt.Errorf("%w: the name is outside directory.base_dn", ErrUnknownUser)
+	ErrOtherDomain = fmt.Errorf("%w: the name belongs to another domain", ErrUnknownUser)
+)
+
 // WaitError is an [ErrBackoff] or [ErrBusy] with the time after which to try again.
 type WaitError struct {
 	Err        error

@@ -40,6 +40,8 @@ const (
 // left out of the event: people type passwords into the wrong field.
 const ReasonUnknownUser = "unknown_user"
 
+const reasonOutsideBase, reasonOtherDomain = "outside_base_dn", "other_domain"
+
 // Event is something that happened. One that reports a change follows the write that stored it.
 type Event struct {
 	Kind   EventKind
@@ -58,10 +60,19 @@ type Event struct {
 	Err error
 }
 
+// NamesNobody reports whether the event is the refusal of a name that resolves to no user.
+func (e Event) NamesNobody() bool {
+	return e.Reason == ReasonUnknownUser || e.Reason == reasonOutsideBase || e.Reason == reasonOtherDomain
+}
+
 func refusalReason(err error) string {
 	switch {
 	case errors.Is(err, ErrLocked):
 		return "locked"
+	case errors.Is(err, ErrOutsideBase):
+		return reasonOutsideBase
+	case errors.Is(err, ErrOtherDomain):
+		return reasonOtherDomain
 	case errors.Is(err, ErrUnknownUser):
 		return ReasonUnknownUser
 	case errors.Is(err, ErrBackoff):

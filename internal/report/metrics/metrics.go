@@ -95,7 +95,7 @@ func (m *Metrics) Observe(event lockout.Event) {
 		if method != "" { // The start of an unlock flow has none.
 			m.attempts.WithLabelValues(method, string(event.Result)).Inc()
 		}
-		if event.Reason == lockout.ReasonUnknownUser {
+		if event.NamesNobody() {
 			m.unknownUsers.Inc()
 		}
 	case lockout.EventLock:
