@@ -1,6 +1,9 @@
 package lockout
 
-import "context"
+import (
+	"context"
+	"time"
+)
 
 // User identifies a directory entry.
 type User struct {
@@ -16,6 +19,8 @@ type Entry struct {
 	Native Native
 	// Stored is the user's record where the store is the entry itself, which saves a read; else nil.
 	Stored *Snapshot
+	// PasswordChanged is a time that moves whenever the password changes. It is zero if the entry doesn't show that.
+	PasswordChanged time.Time
 }
 
 // Native is the state of the directory's own lockout.

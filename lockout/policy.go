@@ -47,6 +47,8 @@ type Policy struct {
 	Trial bool
 	// SelfService is nil where users can't unlock themselves.
 	SelfService *SelfService
+	// Smart is nil where the owner is not told from an attacker.
+	Smart *Smart
 }
 
 // Limits is the policy of one method. A zero duration turns its feature off.
@@ -58,6 +60,10 @@ type Limits struct {
 	LockDuration   time.Duration
 	FailureWindow  time.Duration
 	Backoff        Backoff
+	// LockGrowth makes each further timed lock, with no success or unlock between, this many times
+	// longer, up to MaxLockDuration. With 0 or 1, locks don't grow.
+	LockGrowth      float64
+	MaxLockDuration time.Duration
 }
 
 // Budget is the number of guesses that a clean account gets.

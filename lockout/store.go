@@ -25,6 +25,16 @@ type Store interface {
 	Capacity() int
 }
 
+// QuietPrefix begins each record that holds nothing to list, count or tidy: no lock, no open attempt
+// or flow, and no recent failure. Every other record is watched, a damaged one too.
+const QuietPrefix = `{"format":"factorlock","version":2,"quiet":true`
+
+// WatchScanner is a [Store] that can find the watched records without reading the quiet ones.
+type WatchScanner interface {
+	// ScanWatched is like Scan, but may leave out the records that begin with [QuietPrefix].
+	ScanWatched(ctx context.Context, visit func(user User, record []byte) error) error
+}
+
 // Snapshot is a record as it was read.
 type Snapshot struct {
 	// Record is nil when the user has none.
