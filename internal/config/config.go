@@ -1,4 +1,10 @@
 // Package config reads and checks the config file.
+//
+// A key is declared where it is read, with its type, default and bounds:
+//
+//	p.MaxConnections = t.key("max_connections").number(4096, 1, 1_000_000)
+//
+// The messages for unknown and misspelt keys follow from that, and a test asks for its row in docs/config.md.
 package config
 
 import (

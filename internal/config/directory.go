@@ -6,64 +6,64 @@ import (
 	"net"
 	"net/url"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/go-ldap/ldap/v3"
+
+	"github.com/factorlock/factorlock/lockout"
 )
 
 // logonName matches a UPN or DOMAIN\name.
 var logonName = regexp.MustCompile(`^[^@\\=]+[@\\][^@\\=]+$`)
 
-func readDirectory(t table) Directory {
-	d := Directory{
-		BindDN:        t.text("bind_dn", ""),
-		BaseDN:        t.neededDN("base_dn", "dc=example,dc=test"),
-		UserFilter:    userFilter(t),
-		StartTLS:      t.flag("start_tls", false),
-		Timeout:       t.timeout("timeout", 5*time.Second),
-		FailbackDelay: t.duration("failback_delay", 10*time.Second),
+// readDirectory also returns the method that counts the directory's password.
+func readDirectory(t value) (d Directory, method lockout.Method) {
+	urls, account, password := t.key("urls"), t.key("bind_dn"), t.secret("bind_password")
+	d.BaseDN = t.key("base_dn").neededDN("dc=example,dc=test")
+	method = passwordMethod(t.key("password_method"))
+	d.UserFilter = userFilter(t.key("user_filter"))
+	startTLS, caFile := t.key("start_tls"), t.key("ca_file")
+	d.StartTLS = startTLS.flag(false)
+	if path := caFile.file(""); path != "" {
+		pool, err := ReadCAs(path)
+		d.RootCAs = pool
+		caFile.failOn(err)
 	}
-	plaintext := t.flag("allow_plaintext", false) || t.bad("allow_plaintext") || t.bad("start_tls")
-	d.URLs = serverURLs(t, d.StartTLS || plaintext)
-	d.BindPassword, _ = t.neededSecret("bind_password")
-	t.need("bind_dn", "add the service account's DN")
-	if d.BindDN != "" && !isDN(d.BindDN) && !logonName.MatchString(d.BindDN) {
-		t.fail("bind_dn", `is not an account's full name; write a DN, "name@example.test" or 'EXAMPLE\name'`)
-	}
-	if path := t.file("ca_file", ""); path != "" {
-		var err error
-		if d.RootCAs, err = ReadCAs(path); err != nil {
-			t.fail("ca_file", "%v", err)
-		}
-	}
-	return d
+	d.Timeout = t.key("timeout").timeout(5 * time.Second)
+	d.FailbackDelay = t.key("failback_delay").duration(10 * time.Second)
+	remoteLDAP := t.key("allow_plaintext").allows() || startTLS.allows()
+	d.URLs = serverURLs(urls.needSome(`list the servers, as in ["ldaps://dc1.example.test"]`), remoteLDAP)
+	d.BindPassword = password.needed().content
+	d.BindDN = account.need("add the service account's DN").text("")
+	account.failIf(d.BindDN != "" && !isDN(d.BindDN) && !logonName.MatchString(d.BindDN),
+		`is not an account's full name; write a DN, "name@example.test" or 'EXAMPLE\name'`)
+	return d, method
 }
 
-func serverURLs(t table, remoteLDAP bool) []string {
-	const hint = `list the servers, as in ["ldaps://dc1.example.test"]`
-	t.need("urls", hint)
-	texts := t.texts("urls")
-	if t.has("urls") && len(texts) == 0 {
-		t.fail("urls", "is empty; "+hint)
-	}
-	var urls, servers []string
-	for i, text := range texts {
+func passwordMethod(v value) lockout.Method {
+	const fallback = "PASSWORD"
+	method, err := lockout.ParseMethod(v.text(fallback))
+	v.failIf(err != nil, "is not a method ID; use 1 to 32 letters, digits, '_', '.' or '-'")
+	return cmp.Or(method, fallback)
+}
+
+func serverURLs(v value, remoteLDAP bool) []string {
+	seen := map[string]bool{}
+	return listOf(v, func(text string) (string, error) {
 		u, server, err := parseServerURL(text)
 		switch {
 		case err != nil:
-			t.failEntry("urls", i, "%v", err)
-		case slices.Contains(servers, server):
-			t.failEntry("urls", i, "repeats an earlier one; remove it")
+			return "", err
+		case seen[server]:
+			return "", errors.New("repeats an earlier one; remove it")
 		case u.Scheme == "ldap" && !remoteLDAP && !isLoopback(u.Hostname()):
-			t.failEntry("urls", i, "would send passwords unencrypted; use ldaps://, or set start_tls = true or allow_plaintext = true")
-		default:
-			urls, servers = append(urls, u.Scheme+"://"+u.Host), append(servers, server)
+			return "", errors.New("would send passwords unencrypted; use ldaps://, or set start_tls = true or allow_plaintext = true")
 		}
-	}
-	return urls
+		seen[server] = true
+		return u.Scheme + "://" + u.Host, nil
+	})
 }
 
 // parseServerURL also returns a spelling that is the same for all URLs of one server.
@@ -86,16 +86,13 @@ func parseServerURL(text string) (u *url.URL, server string, err error) {
 	return u, net.JoinHostPort(strings.ToLower(u.Hostname()), strconv.FormatUint(port, 10)), nil
 }
 
-func userFilter(t table) string {
+func userFilter(v value) string {
 	const example = `"(&(objectClass=person)(uid={user}))"`
-	filter := strings.ReplaceAll(t.text("user_filter", ""), "%s", "{user}")
-	if filter == "" {
-		return ""
-	}
-	if !strings.Contains(filter, "{user}") {
-		t.fail("user_filter", "has no {user}; put it where the typed name goes, as in %s", example)
-	} else if _, err := ldap.CompileFilter(strings.ReplaceAll(filter, "{user}", "name")); err != nil {
-		t.fail("user_filter", "is not an LDAP filter; check its parentheses, as in %s", example)
+	filter := strings.ReplaceAll(v.text(""), "%s", "{user}")
+	if filter != "" {
+		_, err := ldap.CompileFilter(strings.ReplaceAll(filter, "{user}", "name"))
+		v.failIf(!strings.Contains(filter, "{user}"), "has no {user}; put it where the typed name goes, as in %s", example)
+		v.failIf(err != nil, "is not an LDAP filter; check its parentheses, as in %s", example)
 	}
 	return filter
 }

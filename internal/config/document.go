@@ -10,7 +10,10 @@ import (
 	"github.com/BurntSushi/toml"
 )
 
-const maxProblems = 50
+const (
+	maxProblems = 50
+	missing     = "missing; "
+)
 
 // A document is a config file being checked. It knows keys by their path, such as http.tokens[2].name.
 // Its messages never quote the file's text or the parser, as either may hold a secret.
@@ -20,7 +23,17 @@ type document struct {
 	lines    map[string]int
 	problems []problem
 	faulty   map[string]bool // keys that have had their one message
-	misspelt map[string]bool // keys that an unknown one probably meant, so not reported as missing
+
+	// What the readers have asked for so far.
+	keys      map[string][]string // by kind of table
+	lists     map[string]bool
+	tables    []value
+	listeners []listener
+	surveying bool
+}
+
+func newDocument(name, dir string) *document {
+	return &document{name: name, dir: dir, lines: map[string]int{}, faulty: map[string]bool{}, keys: map[string][]string{}, lists: map[string]bool{}}
 }
 
 type problem struct {
@@ -135,6 +148,13 @@ func (d *document) report(key, text string) {
 	}
 	d.faulty[key] = true
 	d.problems = append(d.problems, problem{line, key, text})
+}
+
+// excuse takes back that a key, or anything under it, is missing: an unknown key was probably meant for it.
+func (d *document) excuse(key string) {
+	d.problems = slices.DeleteFunc(d.problems, func(p problem) bool {
+		return strings.HasPrefix(p.text, missing) && (strings.HasPrefix(p.key+".", key+".") || p.key+"_file" == key)
+	})
 }
 
 // err lists the problems in the order of the file, one a line.

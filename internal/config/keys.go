@@ -7,87 +7,71 @@ import (
 	"strings"
 )
 
-// schema lists the keys of each kind of table. The keys of [methods] are the operator's own.
-var schema = map[string][]string{
-	"": {"directory", "store", "policy", "methods", "unlock", "http", "metrics", "audit", "proxy", "console"},
-	"directory": {
-		"urls", "bind_dn", "bind_password", "bind_password_file", "base_dn", "password_method", "user_filter",
-		"start_tls", "ca_file", "timeout", "failback_delay", "allow_plaintext",
-	},
-	"store": {"mode", "fallback", "attribute", "path", "postgres_url", "postgres_url_file"},
-	"policy": {
-		"max_failures", "max_consecutive", "lock_duration", "failure_window", "backoff",
-		"attempt_timeout", "flow_timeout", "wait_timeout", "enforce",
-	},
-	"policy.backoff": {"base", "factor", "max"},
-	"methods.ID":     {"max_failures", "max_consecutive", "lock_duration", "failure_window", "backoff"},
-	"unlock":         {"require", "reset", "max_unlocks"},
-	"http":           {"listen", "tls_cert", "tls_key", "allow_plaintext", "tokens"},
-	"http.tokens":    {"name", "role", "secret", "secret_file"},
-	"metrics":        {"listen"},
-	"audit":          {"path"},
-	"proxy": {
-		"listen", "listen_tls", "tls_cert", "tls_key", "allow_plaintext",
-		"failure_delay", "exempt", "max_connections", "idle_timeout",
-	},
-	"console": {"admin_group", "key", "key_file", "session_timeout"},
+// schema lists the keys of each kind of table, and listKinds has the kinds that are written as [[kind]].
+var schema, listKinds = survey()
+
+// survey reads a file in which every key counts as set and none has a value, and notes what is asked for.
+// So a reader must declare its keys whatever the values of the others.
+func survey() (keys map[string][]string, lists map[string]bool) {
+	doc := newDocument("", "")
+	doc.surveying = true
+	read(value{doc: doc})
+	return doc.keys, doc.lists
 }
 
 // homes returns the kinds of table that have the key.
 func homes(key string) []string {
-	var kinds []string
-	for kind, keys := range schema {
-		if slices.Contains(keys, key) {
-			kinds = append(kinds, kind)
-		}
-	}
-	slices.Sort(kinds)
-	return kinds
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(schema)), func(kind string) bool { return !slices.Contains(schema[kind], key) })
 }
 
 func isKey(key string) bool { return len(homes(key)) > 0 }
 
-func (t table) rejectUnknown(kind string) {
-	for _, key := range slices.Sorted(maps.Keys(t.values)) {
-		if !slices.Contains(schema[kind], key) {
-			t.fail(key, "%s", t.explainUnknown(kind, key))
+func (d *document) rejectUnknown() {
+	for _, t := range d.tables {
+		for _, key := range t.names() {
+			if !slices.Contains(schema[t.kind], key) {
+				t.child(key).fail("%s", explainUnknown(t, key))
+			}
 		}
 	}
 }
 
-func (t table) explainUnknown(kind, key string) string {
-	if kind == "methods.ID" && slices.Contains(schema["policy"], key) {
+func explainUnknown(t value, key string) string {
+	if t.kind == "methods.ID" && slices.Contains(schema["policy"], key) {
 		return "applies to the whole policy only; move it under [policy]"
 	}
 	what := "unknown key"
-	switch t.values[key].(type) {
+	switch t.child(key).raw.(type) {
 	case map[string]any, []map[string]any:
 		what = "unknown table"
 	}
 	meant := key
 	if !isKey(key) {
-		if meant = nearest(key, schema[kind]); meant != "" {
-			t.doc.misspelt[t.key(meant)] = true
+		if meant = nearest(key, schema[t.kind]); meant != "" {
+			t.doc.excuse(t.child(meant).path)
 			return fmt.Sprintf("%s; did you mean %s?", what, meant)
 		}
 		meant = nearest(key, slices.Concat(slices.Collect(maps.Values(schema))...))
 	}
 	if meant == "" {
-		return fmt.Sprintf("%s; remove it, or use one of %s", what, strings.Join(schema[kind], ", "))
+		return fmt.Sprintf("%s; remove it, or use one of %s", what, strings.Join(schema[t.kind], ", "))
 	}
 	var places []string
 	for _, home := range homes(meant) {
-		t.doc.misspelt[join(home, meant)] = true
-		switch home {
-		case "":
-			return fmt.Sprintf("%s here; start a table of its own with [%s]", what, meant)
-		case "http.tokens":
-			places = append(places, "[["+home+"]]")
-		default:
-			places = append(places, "["+home+"]")
+		t.doc.excuse(join(home, meant))
+		if home == "" {
+			return fmt.Sprintf("%s here; start a table of its own with %s", what, header(meant))
 		}
+		places = append(places, header(home))
 	}
 	return fmt.Sprintf("%s here; %s belongs under %s", what, meant, strings.Join(places, " or "))
+}
+
+func header(kind string) string {
+	if listKinds[kind] {
+		return "[[" + kind + "]]"
+	}
+	return "[" + kind + "]"
 }
 
 // nearest returns the candidate that word most likely stands for, or "" if none is close.

@@ -5,13 +5,9 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
-	"time"
-	"unicode/utf8"
 
 	"github.com/jackc/pgx/v5/pgconn"
 )
-
-const minConsoleKey = 32
 
 // Load reads the config file and the files that it names.
 // Its error lists every problem, one a line, and never holds a secret.
@@ -24,97 +20,64 @@ func Load(path string) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	doc := &document{
-		name: path, dir: filepath.Dir(absolute),
-		lines: map[string]int{}, faulty: map[string]bool{}, misspelt: map[string]bool{},
-	}
+	doc := newDocument(path, filepath.Dir(absolute))
 	values, ok := doc.parse(text)
 	if !ok {
 		return nil, doc.err()
 	}
-	config := read(table{doc: doc, values: values})
+	config := read(value{doc: doc, raw: values}.table())
+	config.Path = absolute
+	doc.rejectUnknown()
 	if err := doc.err(); err != nil {
 		return nil, err
 	}
-	config.Path = absolute
 	return config, nil
 }
 
-func read(root table) *Config {
-	root.rejectUnknown("")
-	// All are opened first, so that a key in the wrong table isn't also missed in the right one.
-	tables := map[string]table{}
-	for _, name := range schema[""] {
-		tables[name] = root.section(name)
-	}
-	var ports listeners
-	config := &Config{
-		Directory: readDirectory(tables["directory"]),
-		Store:     readStore(tables["store"]),
-		Policy:    readPolicy(tables["policy"], tables["methods"], passwordMethod(tables["directory"])),
-		HTTP:      readHTTP(tables["http"], &ports),
-		Metrics:   Metrics{Listen: ports.claim(tables["metrics"], "listen", "127.0.0.1:8390")},
-		Audit:     readAudit(tables["audit"]),
-	}
-	if root.has("unlock") {
-		config.Policy.SelfService = readUnlock(tables["unlock"], config.Policy.Methods)
-	}
-	if root.has("proxy") {
-		config.Proxy = readProxy(tables["proxy"], &ports)
-	}
-	if root.has("console") {
-		config.Console = readConsole(tables["console"])
-	}
-	return config
+func read(root value) *Config {
+	c := &Config{}
+	directory, password := readDirectory(root.key("directory").table())
+	c.Directory = directory
+	c.Store = readStore(root.key("store").table())
+	c.Policy = readPolicy(root, password)
+	c.HTTP = readHTTP(root.key("http").table())
+	c.Metrics.Listen = root.key("metrics").table().key("listen").address("127.0.0.1:8390")
+	c.Audit.Path = auditPath(root.key("audit").table().key("path"))
+	c.Proxy = optional(root.key("proxy"), readProxy)
+	c.Console = optional(root.key("console"), readConsole)
+	return c
 }
 
 var attributeName = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9-]*$`)
 
-func readStore(t table) Store {
-	store := Store{
-		Mode:      t.choice("mode", "auto", "auto", "directory", "sidecar", "unsupported"),
-		Fallback:  t.choice("fallback", "sidecar", "sidecar", "unsupported"),
-		Attribute: t.text("attribute", "factorlockState"),
-		Path:      t.file("path", "factorlock.db"),
-	}
-	if !attributeName.MatchString(store.Attribute) {
-		t.fail("attribute", "is not an attribute name; use a letter, then letters, digits or '-'")
-	}
-	url, from := t.secret("postgres_url")
-	if url != "" {
+func readStore(t value) (s Store) {
+	s.Mode = choice(t.key("mode"), "auto", "directory", "sidecar", "unsupported")
+	s.Fallback = choice(t.key("fallback"), "sidecar", "unsupported")
+	attribute := t.key("attribute")
+	s.Attribute = attribute.text("factorlockState")
+	attribute.failIf(!attributeName.MatchString(s.Attribute), "is not an attribute name; use a letter, then letters, digits or '-'")
+	s.Path = t.key("path").file("factorlock.db")
+	if url := t.secret("postgres_url"); url.content != "" {
 		// pgx masks the password in its error only where it can still find it.
-		if _, err := pgconn.ParseConfig(url); err != nil {
-			t.fail(from, "is not a usable PostgreSQL URL; write postgres://USER:PASSWORD@HOST/DATABASE with "+
-				"special characters percent-encoded, and check its options and the files they name")
-		}
+		_, err := pgconn.ParseConfig(url.content)
+		url.failIf(err != nil, "is not a usable PostgreSQL URL; write postgres://USER:PASSWORD@HOST/DATABASE with "+
+			"special characters percent-encoded, and check its options and the files they name")
+		s.PostgresURL = url.content
 	}
-	store.PostgresURL = url
-	return store
+	return s
 }
 
-func readAudit(t table) Audit {
-	if t.text("path", "-") == "-" {
-		return Audit{}
+func auditPath(v value) string {
+	if v.text("-") == "-" {
+		return ""
 	}
-	path := t.file("path", "")
-	if info, err := os.Stat(filepath.Dir(path)); err != nil || !info.IsDir() {
-		t.fail("path", `can't find the folder %s; create it, or use "-" for standard output`, filepath.Dir(path))
-	} else if info, err := os.Stat(path); err == nil && info.IsDir() {
-		t.fail("path", "is a folder; name a file in it")
-	}
-	return Audit{Path: path}
+	path := v.file("")
+	v.failIf(!isFolder(filepath.Dir(path)), `can't find the folder %s; create it, or use "-" for standard output`, filepath.Dir(path))
+	v.failIf(isFolder(path), "is a folder; name a file in it")
+	return path
 }
 
-func readConsole(t table) *Console {
-	console := &Console{
-		AdminGroup:     t.neededDN("admin_group", "cn=helpdesk,ou=groups,dc=example,dc=test"),
-		SessionTimeout: t.timeout("session_timeout", time.Hour),
-	}
-	if key, from := t.secret("key"); key != "" {
-		if utf8.RuneCountInString(key) < minConsoleKey {
-			t.fail(from, "is under %d characters; make one with: openssl rand -hex 32", minConsoleKey)
-		}
-		console.Key = []byte(key)
-	}
-	return console
+func isFolder(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.IsDir()
 }
