@@ -10,6 +10,7 @@ package config
 import (
 	"crypto/tls"
 	"crypto/x509"
+	"net/netip"
 	"time"
 
 	"github.com/factorlock/factorlock/lockout"
@@ -26,6 +27,9 @@ type Config struct {
 	Audit     Audit
 	Proxy     *Proxy   // nil: no proxy
 	Console   *Console // nil: no console
+	Webhooks  []Webhook
+	// SecretFiles has the path of every secret, certificate and key that was read, once each.
+	SecretFiles []string
 }
 
 // Directory is the [directory] table.
@@ -34,9 +38,11 @@ type Directory struct {
 	BindDN       string
 	BindPassword string
 	BaseDN       string
-	UserFilter   string // holds {user}; empty for the vendor's default
+	MoreBaseDNs  []string // the rest, where base_dn is a list
+	UserFilter   string   // holds {user}; empty for the vendor's default
 	StartTLS     bool
-	RootCAs      *x509.CertPool // nil for the system's
+	RootCAs      *x509.CertPool   // nil for the system's
+	Certificate  *tls.Certificate // shown to the servers; nil for none
 	Timeout      time.Duration
 	// FailbackDelay is how long a preferred server must be up before it is used again.
 	FailbackDelay time.Duration
@@ -56,6 +62,7 @@ type HTTP struct {
 	Listen      string
 	Certificate *tls.Certificate // nil for plain HTTP
 	Tokens      []Token
+	Forwarders  []netip.Prefix // peers whose X-Forwarded-For is believed
 }
 
 // Role says what a token may call.
@@ -65,6 +72,7 @@ type Role string
 const (
 	RoleLogin Role = "login"
 	RoleAdmin Role = "admin"
+	RoleRead  Role = "read"
 )
 
 // Token is one of [[http.tokens]].
@@ -93,13 +101,25 @@ type Proxy struct {
 	RequireTLS     bool
 	FailureDelay   time.Duration
 	Exempt         []string
+	ExemptUnder    []string
+	HashReaders    []string
 	MaxConnections int
 	IdleTimeout    time.Duration
+	ProxyProtocol  []netip.Prefix // peers that must send a PROXY header
+	Forwarders     []netip.Prefix // clients whose session tracking control is believed
 }
 
 // Console is the [console] table.
 type Console struct {
 	AdminGroup     string
+	ReadGroup      string // empty for none
 	Key            []byte // nil: a random key, so sessions end with the process
 	SessionTimeout time.Duration
+}
+
+// Webhook is one of [[webhooks]].
+type Webhook struct {
+	URL    string
+	Secret []byte   // decoded
+	Events []string // never empty
 }

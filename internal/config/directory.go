@@ -6,7 +6,7 @@ import (
 	"net"
 	"net/url"
 	"regexp"
-	"strconv"
+	"slices"
 	"strings"
 	"time"
 
@@ -21,12 +21,12 @@ var logonName = regexp.MustCompile(`^[^@\\=]+[@\\][^@\\=]+$`)
 // readDirectory also returns the method that counts the directory's password.
 func readDirectory(t value) (d Directory, method lockout.Method) {
 	urls, account, password := t.key("urls"), t.key("bind_dn"), t.secret("bind_password")
-	d.BaseDN = t.key("base_dn").neededDN("dc=example,dc=test")
+	d.BaseDN, d.MoreBaseDNs = baseDNs(t.key("base_dn"))
 	method = passwordMethod(t.key("password_method"))
 	d.UserFilter = userFilter(t.key("user_filter"))
 	startTLS, caFile := t.key("start_tls"), t.key("ca_file")
 	d.StartTLS = startTLS.flag(false)
-	if path := caFile.file(""); path != "" {
+	if path := caFile.secretFile(); path != "" {
 		pool, err := ReadCAs(path)
 		d.RootCAs = pool
 		caFile.failOn(err)
@@ -35,11 +35,35 @@ func readDirectory(t value) (d Directory, method lockout.Method) {
 	d.FailbackDelay = t.key("failback_delay").duration(10 * time.Second)
 	remoteLDAP := t.key("allow_plaintext").allows() || startTLS.allows()
 	d.URLs = serverURLs(urls.needSome(`list the servers, as in ["ldaps://dc1.example.test"]`), remoteLDAP)
+	d.Certificate, _ = t.certificate("client")
+	t.key("tls_cert").failIf(d.Certificate != nil && !startTLS.allows() && len(d.URLs) > 0 && !slices.ContainsFunc(d.URLs, isLDAPS),
+		"is never shown without TLS; use ldaps://, or set start_tls = true")
 	d.BindPassword = password.needed().content
 	d.BindDN = account.need("add the service account's DN").text("")
 	account.failIf(d.BindDN != "" && !isDN(d.BindDN) && !logonName.MatchString(d.BindDN),
 		`is not an account's full name; write a DN, "name@example.test" or 'EXAMPLE\name'`)
 	return d, method
+}
+
+func isLDAPS(url string) bool { return strings.HasPrefix(url, "ldaps:") }
+
+// baseDNs reads one DN, or a list of them.
+func baseDNs(v value) (first string, more []string) {
+	const example = "dc=example,dc=test"
+	if _, isList := v.raw.([]any); !isList {
+		return v.neededDN(example), nil
+	}
+	var seen []*ldap.DN
+	for _, text := range v.needSome("list where users are searched for").dns(example) {
+		dn, _ := ldap.ParseDN(text) // dns has parsed it
+		v.failIf(slices.ContainsFunc(seen, dn.EqualFold), "names one DN twice; remove the second")
+		if seen = append(seen, dn); first == "" {
+			first = text
+		} else {
+			more = append(more, text)
+		}
+	}
+	return first, more
 }
 
 func passwordMethod(v value) lockout.Method {
@@ -76,14 +100,14 @@ func parseServerURL(text string) (u *url.URL, server string, err error) {
 	if err != nil || defaultPorts[u.Scheme] == "" || u.Hostname() == "" || strings.ContainsAny(u.Host, ",;") {
 		return nil, "", errors.New("is not an LDAP URL; write ldaps://HOST or ldap://HOST, with an optional :PORT")
 	}
-	port, err := strconv.ParseUint(cmp.Or(u.Port(), defaultPorts[u.Scheme]), 10, 16)
-	if err != nil || port == 0 {
-		return nil, "", errors.New("has a port out of range; use 1 to 65535")
+	port := cmp.Or(u.Port(), defaultPorts[u.Scheme])
+	if !isPort(port) {
+		return nil, "", errPort
 	}
 	if strings.Trim(u.Path, "/")+u.RawQuery+u.Fragment != "" {
 		return nil, "", errors.New("has more than a host and port; put the search base in base_dn")
 	}
-	return u, net.JoinHostPort(strings.ToLower(u.Hostname()), strconv.FormatUint(port, 10)), nil
+	return u, net.JoinHostPort(strings.ToLower(u.Hostname()), strings.TrimLeft(port, "0")), nil
 }
 
 func userFilter(v value) string {

@@ -25,11 +25,12 @@ type document struct {
 	faulty   map[string]bool // keys that have had their one message
 
 	// What the readers have asked for so far.
-	keys      map[string][]string // by kind of table
-	lists     map[string]bool
-	tables    []value
-	listeners []listener
-	surveying bool
+	keys        map[string][]string // by kind of table
+	lists       map[string]bool
+	tables      []value
+	listeners   []listener
+	secretFiles []string
+	surveying   bool
 }
 
 func newDocument(name, dir string) *document {

@@ -16,9 +16,10 @@ const (
 func readHTTP(t value) (h HTTP) {
 	listen, wantsTLS := t.key("listen"), false
 	h.Listen = listen.address("127.0.0.1:8389")
-	h.Certificate, wantsTLS = t.certificate()
+	h.Certificate, wantsTLS = t.certificate("server")
 	listen.failIf(!t.key("allow_plaintext").allows() && exposed(h.Listen) && !wantsTLS, plaintextProblem)
 	h.Tokens = readTokens(t.key("tokens").needSome("add [[http.tokens]] with a name, a role and a secret_file"))
+	h.Forwarders = t.key("forwarders").networks()
 	return h
 }
 
@@ -26,7 +27,7 @@ func readTokens(v value) (tokens []Token) {
 	names, secrets := map[string]string{}, map[string]string{}
 	for _, t := range v.tables() {
 		name := t.key("name").need("add one; the audit log calls the caller by it")
-		role := choice(t.key("role").need(`add role = "login" or "admin"`), RoleLogin, RoleAdmin)
+		role := choice(t.key("role").need(`add role = "login", "read" or "admin"`), RoleLogin, RoleRead, RoleAdmin)
 		secret := t.secret("secret").needed()
 		token := Token{Name: name.text(""), Role: role, Secret: secret.content}
 		name.failIf(utf8.RuneCountInString(token.Name) > maxTokenName || strings.ContainsFunc(token.Name, func(r rune) bool { return !unicode.IsPrint(r) }),
@@ -48,7 +49,7 @@ func readProxy(t value) *Proxy {
 		p.Listen = listen.address("127.0.0.1:1389")
 	}
 	p.ListenTLS = listenTLS.address("")
-	p.Certificate, wantsTLS = t.certificate()
+	p.Certificate, wantsTLS = t.certificate("server")
 	p.RequireTLS = !t.key("allow_plaintext").allows() && exposed(p.Listen)
 	listen.failIf(p.RequireTLS && !wantsTLS, plaintextProblem)
 	listenTLS.failIf(p.ListenTLS != "" && !wantsTLS, "needs a certificate; set tls_cert and tls_key")
@@ -56,6 +57,10 @@ func readProxy(t value) *Proxy {
 	p.FailureDelay = delay.duration(100 * time.Millisecond)
 	delay.failIf(p.FailureDelay > time.Minute, `is too long; use at most "1m"`)
 	p.Exempt = t.key("exempt").dns("cn=app,ou=services,dc=example,dc=test")
+	p.ExemptUnder = t.key("exempt_under").dns("ou=services,dc=example,dc=test")
+	p.HashReaders = t.key("hash_readers").dns("cn=backup,ou=services,dc=example,dc=test")
+	p.ProxyProtocol = t.key("proxy_protocol").networks()
+	p.Forwarders = t.key("forwarders").networks()
 	p.MaxConnections = t.key("max_connections").number(4096, 1, 1_000_000)
 	p.IdleTimeout = t.key("idle_timeout").timeout(15 * time.Minute)
 	return p
@@ -64,6 +69,7 @@ func readProxy(t value) *Proxy {
 func readConsole(t value) *Console {
 	return &Console{
 		AdminGroup:     t.key("admin_group").neededDN("cn=helpdesk,ou=groups,dc=example,dc=test"),
+		ReadGroup:      t.key("read_group").dn("cn=auditors,ou=groups,dc=example,dc=test"),
 		Key:            t.secret("key").atLeast(32),
 		SessionTimeout: t.key("session_timeout").timeout(time.Hour),
 	}

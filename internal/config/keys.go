@@ -45,14 +45,12 @@ func explainUnknown(t value, key string) string {
 	case map[string]any, []map[string]any:
 		what = "unknown table"
 	}
-	meant := key
-	if !isKey(key) {
-		if meant = nearest(key, schema[t.kind]); meant != "" {
-			t.doc.excuse(t.child(meant).path)
-			return fmt.Sprintf("%s; did you mean %s?", what, meant)
-		}
-		meant = nearest(key, slices.Concat(slices.Collect(maps.Values(schema))...))
+	// A key of another table is taken as that, unless it is a letter away from one of this table: url, urls.
+	if meant := nearest(key, schema[t.kind]); meant != "" && (!isKey(key) || distance(key, meant) == 1) {
+		t.doc.excuse(t.child(meant).path)
+		return fmt.Sprintf("%s; did you mean %s?", what, meant)
 	}
+	meant := nearest(key, slices.Concat(slices.Collect(maps.Values(schema))...))
 	if meant == "" {
 		return fmt.Sprintf("%s; remove it, or use one of %s", what, strings.Join(schema[t.kind], ", "))
 	}

@@ -45,6 +45,8 @@ func read(root value) *Config {
 	c.Audit.Path = auditPath(root.key("audit").table().key("path"))
 	c.Proxy = optional(root.key("proxy"), readProxy)
 	c.Console = optional(root.key("console"), readConsole)
+	c.Webhooks = readWebhooks(root.key("webhooks"))
+	c.SecretFiles = root.doc.secretFiles
 	return c
 }
 

@@ -71,7 +71,10 @@ func folder(t testing.TB) string {
 	write(t, dir, "server.pem", cert)
 	write(t, dir, "server.key", key)
 	write(t, dir, "postgres-url", "postgres://app:hunter2@db.example.test/factorlock\n")
-	for _, name := range []string{"bind-password", "portal-token", "helpdesk-token", "console-key"} {
+	write(t, dir, "client.pem", cert)
+	write(t, dir, "client.key", key)
+	write(t, dir, "webhook-secret", "whsec_"+strings.Repeat("hunter2A", 4)+"\n")
+	for _, name := range []string{"bind-password", "portal-token", "helpdesk-token", "console-key", "smart-key"} {
 		write(t, dir, name, name+strings.Repeat("-hunter2", 4)+"\n")
 	}
 	return dir

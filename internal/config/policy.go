@@ -35,17 +35,29 @@ func readPolicy(root value, password lockout.Method) lockout.Policy {
 	}
 	methods.failIf(len(policy.Methods) > lockout.MaxMethods, "has too many methods; keep at most %d, the password method included", lockout.MaxMethods)
 	policy.SelfService = optional(root.key("unlock"), func(t value) *lockout.SelfService { return readUnlock(t, policy.Methods) })
+	policy.Smart = optional(root.key("smart"), readSmart)
 	return policy
 }
 
-func readLimits(t value, inherited lockout.Limits) lockout.Limits {
-	return lockout.Limits{
-		MaxFailures:    t.key("max_failures").number(inherited.MaxFailures, 0, lockout.MaxCount-1),
-		MaxConsecutive: t.key("max_consecutive").number(inherited.MaxConsecutive, 1, lockout.MaxCount),
-		LockDuration:   t.key("lock_duration").duration(inherited.LockDuration),
-		FailureWindow:  t.key("failure_window").duration(inherited.FailureWindow),
-		Backoff:        readBackoff(t.key("backoff"), inherited.Backoff),
+func readLimits(t value, l lockout.Limits) lockout.Limits {
+	l.MaxFailures = t.key("max_failures").number(l.MaxFailures, 0, lockout.MaxCount-1)
+	l.MaxConsecutive = t.key("max_consecutive").number(l.MaxConsecutive, 1, lockout.MaxCount)
+	first, growth, longest := t.key("lock_duration"), t.key("lock_growth"), t.key("max_lock_duration")
+	l.LockDuration = first.duration(l.LockDuration)
+	l.LockGrowth = growth.factor(l.LockGrowth)
+	if longest.set() {
+		l.MaxLockDuration = longest.timeout(24 * time.Hour)
 	}
+	if !first.bad() && !t.doc.faulty["policy.lock_duration"] {
+		growth.failIf(growth.set() && l.LockGrowth > 1 && l.LockDuration == 0, `needs lock_duration, the length of the first lock; add it, as in lock_duration = "15m"`)
+	}
+	if l.MaxLockDuration > 0 && l.MaxLockDuration < l.LockDuration {
+		longest.failIf(longest.set(), "is less than lock_duration; raise it")
+		first.failIf(!longest.set() && first.set() && l.LockGrowth > 1, "is more than the max_lock_duration of [policy]; lower it, or set max_lock_duration here too")
+	}
+	l.FailureWindow = t.key("failure_window").duration(l.FailureWindow)
+	l.Backoff = readBackoff(t.key("backoff"), l.Backoff)
+	return l
 }
 
 // readBackoff leaves Max at zero if nobody set it, as its default follows each method's own base.
@@ -66,6 +78,10 @@ func settled(l lockout.Limits) lockout.Limits {
 	l.Backoff.Max = cmp.Or(l.Backoff.Max, max(15*time.Minute, l.Backoff.Base))
 	if l.Backoff.Base == 0 {
 		l.Backoff = lockout.Backoff{}
+	}
+	l.MaxLockDuration = cmp.Or(l.MaxLockDuration, max(24*time.Hour, l.LockDuration))
+	if l.LockGrowth <= 1 || l.LockDuration == 0 {
+		l.LockGrowth, l.MaxLockDuration = 0, 0
 	}
 	return l
 }

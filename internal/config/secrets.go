@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io/fs"
 	"path/filepath"
+	"slices"
 	"strings"
 	"unicode/utf8"
 )
@@ -22,6 +23,15 @@ func (v value) file(fallback string) string {
 	}
 }
 
+// secretFile is a file that holds a secret, a certificate or a key.
+func (v value) secretFile() string {
+	path := v.file("")
+	if path != "" && !slices.Contains(v.doc.secretFiles, path) {
+		v.doc.secretFiles = append(v.doc.secretFiles, path)
+	}
+	return path
+}
+
 // A secret is the value of a key or of its _file form, whichever is set, so that problems are reported there.
 type secret struct {
 	value
@@ -35,7 +45,7 @@ func (v value) secret(name string) secret {
 		return secret{inline, name, inline.text("")}
 	}
 	file.failIf(inline.set(), "is set together with %s; keep one", name)
-	path := file.file("")
+	path := file.secretFile()
 	if path == "" {
 		return secret{file, name, ""}
 	}
@@ -63,7 +73,7 @@ func (s secret) atLeast(length int) []byte {
 }
 
 // certificate declares tls_cert and tls_key. It also reports whether either is set, well or badly.
-func (v value) certificate() (_ *tls.Certificate, wanted bool) {
+func (v value) certificate(whose string) (_ *tls.Certificate, wanted bool) {
 	chain, key := v.key("tls_cert"), v.key("tls_key")
 	if !chain.set() && !key.set() {
 		return nil, false
@@ -71,7 +81,7 @@ func (v value) certificate() (_ *tls.Certificate, wanted bool) {
 	chainPEM, keyPEM := chain.need("tls_key needs its certificate").pem(), key.need("tls_cert needs its private key").pem()
 	cert, err := tls.X509KeyPair(chainPEM, keyPEM)
 	if err != nil && chainPEM != nil && keyPEM != nil && !key.failIf(bytes.Contains(keyPEM, []byte("ENCRYPTED")), "has a passphrase; remove it with openssl pkey") {
-		chain.fail("%v; give the server's certificate, then its chain, and its own key in tls_key", err)
+		chain.fail("%v; give the %s's certificate, then its chain, and its own key in tls_key", err, whose)
 	}
 	return &cert, true
 }
@@ -79,7 +89,7 @@ func (v value) certificate() (_ *tls.Certificate, wanted bool) {
 func (v value) pem() []byte {
 	text, _ := v.raw.(string)
 	v.failIf(strings.Contains(text, "-----BEGIN"), "holds PEM text; save it to a file and give the path")
-	path := v.file("")
+	path := v.secretFile()
 	if path == "" {
 		return nil
 	}

@@ -1,6 +1,8 @@
 package config
 
 import (
+	"errors"
+	"fmt"
 	"net"
 	"net/netip"
 	"regexp"
@@ -56,4 +58,33 @@ func exposed(address string) bool {
 func isLoopback(host string) bool {
 	ip, err := netip.ParseAddr(host)
 	return strings.EqualFold(host, "localhost") || err == nil && ip.IsLoopback()
+}
+
+var errPort = errors.New("has a port out of range; use 1 to 65535")
+
+func isPort(text string) bool {
+	port, err := strconv.ParseUint(text, 10, 16)
+	return err == nil && port > 0
+}
+
+func (v value) networks() []netip.Prefix { return listOf(v, parseNetwork) }
+
+// parseNetwork takes a bare address as a network of one, and an IPv4-mapped one as IPv4, as peers are.
+func parseNetwork(text string) (netip.Prefix, error) {
+	if address, err := netip.ParseAddr(text); err == nil {
+		text += "/" + strconv.Itoa(address.BitLen())
+	}
+	network, err := netip.ParsePrefix(text)
+	if err != nil {
+		return network, errors.New(`is not an address or a network; write it like "192.0.2.7", "10.0.0.0/8" or "2001:db8::/48"`)
+	}
+	if address := network.Addr(); address.Is4In6() {
+		if network = netip.PrefixFrom(address.Unmap(), network.Bits()-96); !network.IsValid() {
+			return network, errors.New(`is wider than all of IPv4; write an IPv4 network like "10.0.0.0/8"`)
+		}
+	}
+	if network != network.Masked() {
+		return network, fmt.Errorf("has host bits set; write %q for the network, or %q for the one address", network.Masked(), network.Addr())
+	}
+	return network, nil
 }
