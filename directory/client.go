@@ -28,7 +28,9 @@ type Config struct {
 	URLs         []string
 	BindDN       string
 	BindPassword string
-	BaseDN       string
+	// Credentials, if set, take the place of BindPassword.
+	Credentials *Credentials
+	BaseDN      string
 	// UserFilter holds {user} where the name goes. Empty means the vendor's default.
 	UserFilter string
 	// StartTLS applies to ldap:// URLs.
@@ -63,7 +65,8 @@ type Client struct {
 
 // Connect finds a server that answers, and checks the service account and the base DN on it.
 func Connect(ctx context.Context, config Config) (*Client, error) {
-	if len(config.URLs) == 0 || config.BindDN == "" || config.BindPassword == "" {
+	config.Credentials = cmp.Or(config.Credentials, NewCredentials(config.BindPassword, nil))
+	if len(config.URLs) == 0 || config.BindDN == "" || !config.Credentials.hasPassword() {
 		return nil, errors.New("a directory needs a URL, a bind DN and a password")
 	}
 	config.Timeout = cmp.Or(config.Timeout, 5*time.Second)
@@ -77,6 +80,7 @@ func Connect(ctx context.Context, config Config) (*Client, error) {
 		if err != nil {
 			return nil, err
 		}
+		s.inUse = func() bool { return c.active.Load() == s }
 		c.servers = append(c.servers, s)
 	}
 	c.active.Store(c.servers[0])
@@ -159,8 +163,14 @@ func (c *Client) read(ctx context.Context, request func(*conn) error) error {
 // once sends a request at most once. Until it has a connection nothing was sent, so it may try another server.
 func (c *Client) once(ctx context.Context, kind poolKind, request func(*conn) error) error {
 	var conn *conn
+	var pool *pool
 	s, err := c.onActive(ctx, func(s *server) (err error) {
-		conn, err = s.pools[kind].get(ctx)
+		pool = s.pools[kind]
+		if conn, err = pool.get(ctx); errors.Is(err, ErrServicePassword) {
+			// A connection outlives a change of its password, so this one bridges the time until the new one comes.
+			pool = s.prober
+			conn, err = pool.get(ctx)
+		}
 		return err
 	})
 	if err != nil {
@@ -168,7 +178,7 @@ func (c *Client) once(ctx context.Context, kind poolKind, request func(*conn) er
 	}
 	err = conn.run(request)
 	broken := conn.broken
-	s.pools[kind].put(conn)
+	pool.put(conn)
 	if broken {
 		c.suspect(s)
 		return s.unreachable(err)

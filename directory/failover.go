@@ -1,20 +1,15 @@
 package directory
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net"
 	"sync"
 	"time"
-
-	"github.com/go-ldap/ldap/v3"
 )
 
-const (
-	probeInterval = 2 * time.Second
-	// refusedProbeInterval applies while the server refuses the service account's password.
-	refusedProbeInterval = 30 * time.Second
-)
+const probeInterval = 2 * time.Second
 
 // ServerStatus is the last known health of one server.
 type ServerStatus struct {
@@ -45,7 +40,7 @@ func (c *Client) Servers() []ServerStatus {
 // Dial opens an anonymous connection to the server in use, for the caller to speak LDAP on.
 func (c *Client) Dial(ctx context.Context) (socket net.Conn, err error) {
 	_, err = c.onActive(ctx, func(s *server) (err error) {
-		socket, err = s.dial(ctx)
+		socket, err = s.openAnonymous(ctx)
 		return err
 	})
 	return socket, err
@@ -71,7 +66,7 @@ func (c *Client) onActive(ctx context.Context, connect func(*server) error) (*se
 	if next := c.active.Load(); next != s {
 		return next, connect(next)
 	}
-	return nil, err
+	return nil, cmp.Or(s.health().Err, err)
 }
 
 // suspect follows a failed request. Only a failed probe changes servers: one slow request must not
@@ -89,8 +84,20 @@ func (c *Client) suspect(s *server) {
 // probeAll returns an error if no server is up, preferring one that waiting will not mend.
 func (c *Client) probeAll() error {
 	var probes sync.WaitGroup
+	// The server in use gets a head start, so that it is the one to judge the service password.
+	active, judged := c.active.Load(), make(chan struct{})
+	probes.Go(func() {
+		defer close(judged)
+		c.probe(active)
+	})
+	select {
+	case <-judged:
+	case <-time.After(longestTurn):
+	}
 	for _, s := range c.servers {
-		probes.Go(func() { c.probe(s) })
+		if s != active {
+			probes.Go(func() { c.probe(s) })
+		}
 	}
 	probes.Wait()
 	c.elect()
@@ -110,20 +117,24 @@ func (c *Client) probeAll() error {
 func (c *Client) probe(s *server) {
 	_, _, _ = c.probes.Do(s.url, func() (any, error) {
 		old := s.health()
-		if errors.Is(old.Err, errServicePassword) && time.Since(old.checked) < refusedProbeInterval {
-			return nil, nil
-		}
 		connected, err := s.ping()
 		if connected && err != nil {
 			// The probe's own connection may have been the stale one.
 			_, err = s.ping()
 		}
+		if errors.Is(err, errPoolBusy) {
+			return nil, nil
+		}
+		err = s.diagnose(context.Background(), err)
 		state := &serverState{Err: err, since: old.since, checked: time.Now()}
 		if (err == nil) != (old.Err == nil) {
 			state.since = state.checked
-			if err != nil {
+			switch {
+			case errors.Is(err, ErrUnreachable):
 				c.config.Logger.Error("a directory server is down", "url", s.url, "error", err)
-			} else if !old.checked.IsZero() {
+			case err != nil:
+				c.config.Logger.Error("a directory server can't be used as it is set up", "url", s.url, "error", err)
+			case !old.checked.IsZero():
 				c.config.Logger.Info("a directory server is back", "url", s.url)
 			}
 		}
@@ -138,11 +149,7 @@ func (s *server) ping() (connected bool, err error) {
 		return false, err
 	}
 	defer s.prober.put(c)
-	err = c.run(func(c *conn) error {
-		_, _, err := c.search(&ldap.SearchRequest{Filter: anyEntry, Attributes: []string{"1.1"}})
-		return err
-	})
-	if c.broken {
+	if err := c.ping(); err != nil {
 		return true, s.unreachable(err)
 	}
 	return true, nil
@@ -175,6 +182,7 @@ func (c *Client) monitor(ctx context.Context, s *server) {
 		case <-ctx.Done():
 			return
 		case <-time.After(probeInterval):
+			s.tryNewCredentials(ctx)
 			c.probe(s)
 			c.elect()
 			for _, p := range s.pools {

@@ -34,8 +34,8 @@ type pool struct {
 	closed bool
 }
 
-func newPool(timeout time.Duration, open func(context.Context) (*conn, error)) *pool {
-	return &pool{open: open, timeout: timeout, tickets: make(chan struct{}, poolSize)}
+func newPool(size int, timeout time.Duration, open func(context.Context) (*conn, error)) *pool {
+	return &pool{open: open, timeout: timeout, tickets: make(chan struct{}, size)}
 }
 
 func (p *pool) get(ctx context.Context) (*conn, error) {

@@ -78,3 +78,15 @@ func (c *conn) modify(request *ldap.ModifyRequest) error {
 func (c *conn) bind(dn, password string, controls ...ldap.Control) (ldapwire.Message, error) {
 	return c.roundTrip(ldapwire.EncodeBind(dn, []byte(password)), controls, ldapwire.OpBindResponse, nil)
 }
+
+// ping is nil if the server gives any answer but that it is out of service.
+func (c *conn) ping() error {
+	err := c.run(func(c *conn) error {
+		_, _, err := c.search(&ldap.SearchRequest{Filter: anyEntry, Attributes: []string{"1.1"}})
+		return err
+	})
+	if c.broken {
+		return err
+	}
+	return nil
+}

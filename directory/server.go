@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
@@ -14,24 +13,29 @@ import (
 	"time"
 
 	"github.com/go-ldap/ldap/v3"
+	"golang.org/x/sync/singleflight"
 
 	"github.com/factorlock/factorlock/internal/leaf/ldapwire"
 )
 
-// errServicePassword slows the probes down, or they would lock the service account out.
-var errServicePassword = errors.New("refused the service account")
+var errClientCertificate = errors.New("after it asked for a client certificate")
 
 // server is one URL of the directory.
 type server struct {
 	url     string
 	address string
 	ldaps   bool
-	tls     *tls.Config
+	host    string
 	config  *Config
 	pools   [2]*pool
 	// prober is apart from the pools, so that a busy server is not taken for a dead one.
-	prober *pool
-	state  atomic.Pointer[serverState]
+	prober    *pool
+	state     atomic.Pointer[serverState]
+	inUse     func() bool
+	firstBind singleflight.Group
+	// certificate is the newest that this server has accepted. Only the monitor uses refusedCertificate.
+	certificate        atomic.Pointer[tls.Certificate]
+	refusedCertificate *tls.Certificate
 }
 
 func newServer(rawURL string, config *Config) (*server, error) {
@@ -39,18 +43,16 @@ func newServer(rawURL string, config *Config) (*server, error) {
 	if err != nil || parsed.Scheme != "ldap" && parsed.Scheme != "ldaps" || parsed.Hostname() == "" {
 		return nil, fmt.Errorf("%q is not an ldap:// or ldaps:// URL", rawURL)
 	}
-	s := &server{url: rawURL, ldaps: parsed.Scheme == "ldaps", config: config}
+	s := &server{url: rawURL, host: parsed.Hostname(), ldaps: parsed.Scheme == "ldaps", config: config}
 	port := ldap.DefaultLdapPort
 	if s.ldaps {
 		port = ldap.DefaultLdapsPort
 	}
-	s.address = net.JoinHostPort(parsed.Hostname(), cmp.Or(parsed.Port(), port))
-	if s.ldaps || config.StartTLS {
-		s.tls = &tls.Config{ServerName: parsed.Hostname(), RootCAs: config.RootCAs, MinVersion: tls.VersionTLS12}
-	}
-	s.pools[serviceConns] = newPool(config.Timeout, s.openService)
-	s.pools[passwordConns] = newPool(config.Timeout, s.open)
-	s.prober = newPool(config.Timeout, s.openService)
+	s.address = net.JoinHostPort(s.host, cmp.Or(parsed.Port(), port))
+	s.certificate.Store(config.Credentials.newestCertificate())
+	s.pools[serviceConns] = newPool(poolSize, config.Timeout, s.openService)
+	s.pools[passwordConns] = newPool(poolSize, config.Timeout, s.open)
+	s.prober = newPool(1, config.Timeout, s.openService)
 	s.state.Store(&serverState{Err: s.unreachable(errors.New("not tried yet"))})
 	return s, nil
 }
@@ -65,18 +67,33 @@ func (s *server) unreachable(err error) error {
 	return fmt.Errorf("%w: %s: %w", ErrUnreachable, s.url, err)
 }
 
-// dial returns an anonymous connection, with TLS in place where it is configured.
-func (s *server) dial(ctx context.Context) (net.Conn, error) {
+// connect returns a bare socket, with a deadline.
+func (s *server) connect(ctx context.Context) (net.Conn, error) {
 	deadline := time.Now().Add(s.config.Timeout)
 	socket, err := (&net.Dialer{Deadline: deadline}).DialContext(ctx, "tcp", s.address)
 	if err != nil {
-		return nil, s.unreachable(err)
-	}
-	if s.tls == nil {
-		return socket, nil
+		return nil, s.explainDial(err)
 	}
 	_ = socket.SetDeadline(deadline)
-	secured := tls.Client(socket, s.tls)
+	return socket, nil
+}
+
+// dial returns a connection without a bind, with TLS in place where it is configured.
+func (s *server) dial(ctx context.Context, certificate *tls.Certificate) (c *conn, askedForCertificate bool, err error) {
+	socket, err := s.connect(ctx)
+	if err != nil {
+		return nil, false, err
+	}
+	if !s.ldaps && !s.config.StartTLS {
+		return newConn(socket, s.config.Timeout), false, nil
+	}
+	secured := tls.Client(socket, &tls.Config{
+		ServerName: s.host, RootCAs: s.config.RootCAs, MinVersion: tls.VersionTLS12,
+		GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
+			askedForCertificate = true
+			return cmp.Or(certificate, &tls.Certificate{}), nil
+		},
+	})
 	if !s.ldaps {
 		err = s.startTLS(socket)
 	}
@@ -85,10 +102,9 @@ func (s *server) dial(ctx context.Context) (net.Conn, error) {
 	}
 	if err != nil {
 		_ = socket.Close()
-		return nil, err
+		return nil, askedForCertificate, err
 	}
-	_ = socket.SetDeadline(time.Time{})
-	return secured, nil
+	return newConn(secured, s.config.Timeout), askedForCertificate, nil
 }
 
 func (s *server) startTLS(socket net.Conn) error {
@@ -97,65 +113,49 @@ func (s *server) startTLS(socket net.Conn) error {
 	switch {
 	case err == nil:
 		return nil
-	case isAnswer(err):
+	// Windows says "unavailable" when it has no certificate.
+	case isAnswer(err), strings.Contains(err.Error(), "Error initializing SSL/TLS"):
 		return fmt.Errorf("%s refused StartTLS (%w); give the server a certificate, or use an ldaps:// URL", s.url, err)
 	}
 	return s.unreachable(err)
 }
 
-func (s *server) explainTLS(err error) error {
-	if err == nil {
-		return nil
-	}
-	if _, ok := errors.AsType[x509.HostnameError](err); ok {
-		return fmt.Errorf("the certificate of %s is for another name (%w); put a name from its subjectAltName in directory.urls, or issue one that has this name there", s.url, err)
-	}
-	if _, ok := errors.AsType[x509.CertificateInvalidError](err); ok {
-		return fmt.Errorf("the certificate of %s is not valid (%w); renew it, and check this machine's clock", s.url, err)
-	}
-	if _, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
-		return fmt.Errorf("the certificate of %s is not trusted (%w); set directory.ca_file to the PEM file of the CA that issued it", s.url, err)
-	}
-	if _, ok := errors.AsType[tls.RecordHeaderError](err); ok {
-		return fmt.Errorf("%s does not speak TLS on that port; use its LDAPS port, or ldap:// with directory.start_tls", s.url)
-	}
-	// crypto/tls has no type for this one.
-	if strings.Contains(err.Error(), "failed to parse certificate") {
-		return fmt.Errorf("the certificate of %s is malformed (%w), as those that Samba makes for itself can be; issue the server a new one", s.url, err)
-	}
-	if s.ldaps {
-		return s.unreachable(fmt.Errorf("TLS handshake: %w; if the server is up, check that this is its LDAPS port", err))
-	}
-	return s.unreachable(fmt.Errorf("TLS handshake: %w", err))
-}
-
 func (s *server) open(ctx context.Context) (*conn, error) {
-	socket, err := s.dial(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return newConn(socket, s.config.Timeout), nil
+	c, _, err := s.dial(ctx, s.certificate.Load())
+	return c, err
 }
 
-func (s *server) openService(ctx context.Context) (*conn, error) {
-	c, err := s.open(ctx)
+// openAnonymous is for others to speak on. Some servers take a client certificate for a sign-in, which a bind undoes.
+func (s *server) openAnonymous(ctx context.Context) (net.Conn, error) {
+	certificate := s.certificate.Load()
+	c, asked, err := s.dial(ctx, certificate)
 	if err != nil {
 		return nil, err
 	}
-	err = c.run(func(c *conn) error {
-		_, err := c.bind(s.config.BindDN, s.config.BindPassword)
-		return err
-	})
+	if asked && certificate != nil {
+		// A refused bind leaves a connection anonymous too (RFC 4513, section 4).
+		if _, err := c.bind("", ""); err != nil && !isAnswer(err) {
+			c.discard()
+			return nil, s.unreachable(err)
+		}
+	}
+	_ = c.socket.SetDeadline(time.Time{})
+	return c.socket, nil
+}
+
+// greet reports whether the server answers at all with this certificate. Under TLS 1.3 the handshake doesn't show that.
+func (s *server) greet(ctx context.Context, certificate *tls.Certificate) error {
+	c, asked, err := s.dial(ctx, certificate)
 	if err == nil {
-		return c, nil
+		defer c.discard()
+		err = c.ping()
+		if _, answered := errors.AsType[*ldap.Error](err); answered || err == nil {
+			return nil
+		}
+		err = s.unreachable(err)
 	}
-	c.discard()
-	switch {
-	case c.broken, ldap.IsErrorAnyOf(err, ldap.LDAPResultOther, ldap.LDAPResultOperationsError, ldap.LDAPResultAdminLimitExceeded, ldap.LDAPResultTimeLimitExceeded):
-		return nil, s.unreachable(err)
-	case ldap.IsErrorAnyOf(err, ldap.LDAPResultStrongAuthRequired, ldap.LDAPResultConfidentialityRequired):
-		return nil, fmt.Errorf("%s takes passwords only over TLS (%w); use an ldaps:// URL, or set directory.start_tls", s.url, err)
+	if asked && errors.Is(err, ErrUnreachable) {
+		return fmt.Errorf("%w, %w", err, errClientCertificate)
 	}
-	return nil, fmt.Errorf("%s %w %s (%w); check directory.bind_dn and directory.bind_password, and that the account is not locked or expired",
-		s.url, errServicePassword, s.config.BindDN, err)
+	return err
 }

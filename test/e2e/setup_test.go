@@ -36,7 +36,6 @@ func TestSetUpMistakesNameTheNextStep(t *testing.T) {
 			l.wantBind(l.dn, right, 0)
 			wantText(l, l.failedStart(config, l.server.CAFile, otherCA), "is not trusted", "directory.ca_file")
 		}
-		wantText(l, l.failedStart(plain, l.server.ServicePassword, wrong), "refused the service account", "directory.bind_password")
 		wantText(l, l.failedStart(plain, "base_dn = 'dc=example", "base_dn = 'dc=exmple"), `"dc=exmple,dc=test" does not exist`, "this server holds")
 		wantText(l, l.failedStart(plain, "[store]", "[store]\nattribute = 'factorlockStat'"), "not in the directory's schema")
 		wantText(l, l.failedStart(plain, "[store]", "[store]\nattribute = 'description'"), "takes several values")

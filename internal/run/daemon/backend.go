@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"net/http"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/factorlock/factorlock/capability"
@@ -27,7 +28,7 @@ type backend struct {
 	plan    *storage.Plan
 	opened  storage.Opened
 	engine  *lockout.Engine
-	console http.Handler
+	console atomic.Pointer[http.Handler]
 }
 
 func (b *backend) close() error {
@@ -40,18 +41,19 @@ func (b *backend) close() error {
 
 // Connect reaches the directory that a config names.
 func Connect(ctx context.Context, cfg config.Directory) (*directory.Client, error) {
-	return connectDirectory(ctx, cfg, nil, nil)
+	return connectDirectory(ctx, cfg, directory.NewCredentials(cfg.BindPassword, nil), nil, nil)
 }
 
-func connectDirectory(ctx context.Context, cfg config.Directory, logger *slog.Logger, observe func(string, time.Duration)) (*directory.Client, error) {
+func connectDirectory(ctx context.Context, cfg config.Directory, credentials *directory.Credentials, logger *slog.Logger, observe func(string, time.Duration)) (*directory.Client, error) {
 	return directory.Connect(ctx, directory.Config{
-		URLs: cfg.URLs, BindDN: cfg.BindDN, BindPassword: cfg.BindPassword, BaseDN: cfg.BaseDN, UserFilter: cfg.UserFilter,
+		URLs: cfg.URLs, BindDN: cfg.BindDN, Credentials: credentials, BaseDN: cfg.BaseDN, UserFilter: cfg.UserFilter,
 		StartTLS: cfg.StartTLS, RootCAs: cfg.RootCAs, Timeout: cfg.Timeout, FailbackDelay: cfg.FailbackDelay,
 		Logger: logger, Observe: observe,
 	})
 }
 
-// connect waits out an outage instead of guessing a mode.
+// connect waits out an outage instead of guessing a mode. It waits out a refused password too: a daemon that
+// stopped would be started again, and try it again, until the service account is locked.
 func (d *Daemon) connect(ctx context.Context) {
 	for wait := firstRetry; ; wait = min(2*wait, slowestRetry) {
 		b, err := d.openBackend(ctx)
@@ -61,7 +63,7 @@ func (d *Daemon) connect(ctx context.Context) {
 			return
 		case ctx.Err() != nil:
 			return
-		case !storage.IsOutage(err):
+		case !storage.IsOutage(err) && !errors.Is(err, directory.ErrServicePassword):
 			d.fail(err)
 			return
 		case d.health.starting.set(err):
@@ -75,7 +77,7 @@ func (d *Daemon) connect(ctx context.Context) {
 
 func (d *Daemon) openBackend(ctx context.Context) (_ *backend, err error) {
 	cfg, b := d.started, &backend{}
-	b.client, err = connectDirectory(ctx, cfg.Directory, d.logger, d.metrics.ObserveDirectory)
+	b.client, err = connectDirectory(ctx, cfg.Directory, d.credentials, d.logger, d.metrics.ObserveDirectory)
 	if d.health.earlyServers.Store(nil); err != nil {
 		return nil, err
 	}
@@ -105,9 +107,6 @@ func (d *Daemon) openBackend(ctx context.Context) (_ *backend, err error) {
 	for _, warning := range append(b.plan.Warnings, advice.Warnings...) {
 		d.logger.Warn("check the set-up", "warning", warning)
 	}
-	if cfg.Console != nil {
-		b.console = d.newConsole(b, *cfg.Console)
-	}
 	return b, nil
 }
 
@@ -115,6 +114,9 @@ func (d *Daemon) openBackend(ctx context.Context) (_ *backend, err error) {
 func (d *Daemon) run(ctx context.Context, b *backend) {
 	d.reloading.Lock()
 	_ = b.engine.SetPolicy(d.current.Load().Policy) // It may have been reloaded, and is valid.
+	if cfg := d.current.Load().Console; cfg != nil {
+		b.console.Store(new(d.newConsole(b, *cfg)))
+	}
 	d.backend.Store(b)
 	d.reloading.Unlock()
 	took := d.survey(ctx, b)
@@ -162,6 +164,6 @@ func (d *Daemon) serveAPIOrConsole(w http.ResponseWriter, r *http.Request) {
 	case b == nil:
 		http.Error(w, "factorlock is waiting for its directory or its store. Try again shortly.", http.StatusServiceUnavailable)
 	default:
-		b.console.ServeHTTP(w, r)
+		(*b.console.Load()).ServeHTTP(w, r)
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/factorlock/factorlock/directory"
 	"github.com/factorlock/factorlock/internal/config"
 	"github.com/factorlock/factorlock/internal/door/console"
 	"github.com/factorlock/factorlock/internal/door/httpapi"
@@ -42,6 +43,8 @@ type Daemon struct {
 	current      atomic.Pointer[config.Config]
 	reloading    sync.Mutex
 	reloadFailed atomic.Bool
+	// credentials outlast each try to connect, so that a refused password is not tried with every one.
+	credentials *directory.Credentials
 
 	logger   *slog.Logger
 	metrics  *metrics.Metrics
@@ -71,6 +74,7 @@ func Start(options Options) (*Daemon, error) {
 		ready: make(chan struct{}), failed: make(chan error, 1),
 	}
 	d.current.Store(cfg)
+	d.credentials = directory.NewCredentials(cfg.Directory.BindPassword, nil)
 	d.health.starting.set(errors.New("starting"))
 	d.metrics = metrics.New(options.Version, d.state)
 	d.metrics.AddMethods(cfg.Policy)

@@ -50,12 +50,21 @@ func (d *Daemon) directoryServers() []directory.ServerStatus {
 	return servers
 }
 
+var errDirectorySetUp = errors.New("the directory can't be used as it is set up; the log says why")
+
 // unready says why sign-ins would fail now. /readyz has no token, so the log alone names servers and entries.
 func (d *Daemon) unready() error {
 	down := directory.ErrUnreachable
+	if errors.Is(d.health.starting.get(), directory.ErrServicePassword) {
+		down = errDirectorySetUp
+	}
 	for _, server := range d.directoryServers() {
 		if server.Err == nil {
 			down = nil
+			break
+		}
+		if !errors.Is(server.Err, directory.ErrUnreachable) {
+			down = errDirectorySetUp
 		}
 	}
 	switch {

@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"bytes"
 	"errors"
 	"reflect"
 
@@ -8,7 +9,7 @@ import (
 )
 
 // Reload reopens the audit log, and reads the config file again for the policy, the tokens and the
-// certificates. After an error the old config keeps running.
+// other secrets. After an error the old config keeps running.
 func (d *Daemon) Reload() error {
 	d.reloading.Lock()
 	defer d.reloading.Unlock()
@@ -44,6 +45,8 @@ func (d *Daemon) apply(next *config.Config) error {
 		current.Proxy = new(*current.Proxy)
 		current.Proxy.Certificate = next.Proxy.Certificate
 	}
+	d.applyCredentials(&current, next)
+	d.applyConsoleKey(&current, next)
 	d.current.Store(&current)
 	wake(d.locksChanged)
 	if stale := differences(current, *next); len(stale) > 0 {
@@ -52,6 +55,26 @@ func (d *Daemon) apply(next *config.Config) error {
 		d.logger.Info("reloaded")
 	}
 	return nil
+}
+
+func (d *Daemon) applyCredentials(current, next *config.Config) {
+	// Another account's password would be a wrong guess at this one's.
+	if current.Directory.BindDN == next.Directory.BindDN {
+		current.Directory.BindPassword = next.Directory.BindPassword
+	}
+	d.credentials.Set(current.Directory.BindPassword, nil)
+}
+
+// applyConsoleKey ends the sessions that the old key protected.
+func (d *Daemon) applyConsoleKey(current, next *config.Config) {
+	if current.Console == nil || next.Console == nil || bytes.Equal(current.Console.Key, next.Console.Key) {
+		return
+	}
+	current.Console = new(*current.Console)
+	current.Console.Key = next.Console.Key
+	if b := d.backend.Load(); b != nil {
+		b.console.Store(new(d.newConsole(b, *current.Console)))
+	}
 }
 
 func differences(running, wanted config.Config) []string {
