@@ -50,7 +50,7 @@ func deskCommand(command *cobra.Command, do func(*cobra.Command, desk, []string)
 func newClient(base, tokenFile, caFile string) (_ *client.Client, err error) {
 	token := strings.TrimSpace(strings.TrimPrefix(os.Getenv("FACTORLOCK_TOKEN"), "\uFEFF"))
 	if tokenFile != "" {
-		if token, err = config.ReadSecret(tokenFile); err != nil {
+		if token, err = config.ReadToken(tokenFile); err != nil {
 			return nil, err
 		}
 	}

@@ -51,11 +51,11 @@ func parseListener(key, address string) (listener, bool) {
 // exposed reports whether the network can reach the address.
 func exposed(address string) bool {
 	host, _, err := net.SplitHostPort(address)
-	return err == nil && !isLoopback(host)
+	return err == nil && !IsLoopback(host)
 }
 
-// isLoopback looks up no name: what it resolves to today proves nothing.
-func isLoopback(host string) bool {
+// IsLoopback reports whether a host is this machine. It looks up no name: what it resolves to today proves nothing.
+func IsLoopback(host string) bool {
 	ip, err := netip.ParseAddr(host)
 	return strings.EqualFold(host, "localhost") || err == nil && ip.IsLoopback()
 }

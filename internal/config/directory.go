@@ -40,9 +40,16 @@ func readDirectory(t value) (d Directory, method lockout.Method) {
 		"is never shown without TLS; use ldaps://, or set start_tls = true")
 	d.BindPassword = password.needed().content
 	d.BindDN = account.need("add the service account's DN").text("")
-	account.failIf(d.BindDN != "" && !isDN(d.BindDN) && !logonName.MatchString(d.BindDN),
-		`is not an account's full name; write a DN, "name@example.test" or 'EXAMPLE\name'`)
+	account.failOn(CheckAccount(d.BindDN))
 	return d, method
+}
+
+// CheckAccount checks the form of directory.bind_dn.
+func CheckAccount(name string) error {
+	if !isDN(name) && !logonName.MatchString(name) {
+		return errors.New(`is not an account's full name; write a DN, "name@example.test" or 'EXAMPLE\name'`)
+	}
+	return nil
 }
 
 func isLDAPS(url string) bool { return strings.HasPrefix(url, "ldaps:") }
@@ -76,13 +83,13 @@ func passwordMethod(v value) lockout.Method {
 func serverURLs(v value, remoteLDAP bool) []string {
 	seen := map[string]bool{}
 	return listOf(v, func(text string) (string, error) {
-		u, server, err := parseServerURL(text)
+		u, server, err := ParseServerURL(text)
 		switch {
 		case err != nil:
 			return "", err
 		case seen[server]:
 			return "", errors.New("repeats an earlier one; remove it")
-		case u.Scheme == "ldap" && !remoteLDAP && !isLoopback(u.Hostname()):
+		case u.Scheme == "ldap" && !remoteLDAP && !IsLoopback(u.Hostname()):
 			return "", errors.New("would send passwords unencrypted; use ldaps://, or set start_tls = true or allow_plaintext = true")
 		}
 		seen[server] = true
@@ -90,8 +97,8 @@ func serverURLs(v value, remoteLDAP bool) []string {
 	})
 }
 
-// parseServerURL also returns a spelling that is the same for all URLs of one server.
-func parseServerURL(text string) (u *url.URL, server string, err error) {
+// ParseServerURL checks one of directory.urls. It also returns a spelling that is the same for all URLs of one server.
+func ParseServerURL(text string) (u *url.URL, server string, err error) {
 	if strings.Contains(text, "@") {
 		return nil, "", errors.New("holds a user or password; give those as bind_dn and bind_password")
 	}

@@ -23,8 +23,26 @@ const (
 	byteOrderMark = "\uFEFF"
 )
 
+// StandardInput stands for a path. Unlike /dev/stdin, it also reads a pipe that another user made, as under sudo.
+const StandardInput = "standard input"
+
 // ReadSecret returns the one line that a file holds, whatever its encoding and line ending.
 func ReadSecret(path string) (string, error) {
+	secret, err := readLine(path)
+	if strings.TrimSpace(secret) != secret {
+		// cmd.exe's "echo secret > file" adds one, but a password may also really end in one.
+		return "", fmt.Errorf("%s has a space before or after the secret; remove it", path)
+	}
+	return secret, err
+}
+
+// ReadToken is [ReadSecret] for a secret that no person chose, so that a space around it can't be meant.
+func ReadToken(path string) (string, error) {
+	secret, err := readLine(path)
+	return strings.TrimSpace(secret), err
+}
+
+func readLine(path string) (string, error) {
 	text, err := readText(path, maxSecretSize)
 	if err != nil {
 		return "", err
@@ -36,9 +54,6 @@ func ReadSecret(path string) (string, error) {
 		return "", fmt.Errorf("%s is empty; write the secret into it", path)
 	case strings.ContainsFunc(secret, unicode.IsControl):
 		return "", fmt.Errorf("%s has several lines or a control character; leave only the secret in it", path)
-	case strings.TrimSpace(secret) != secret:
-		// cmd.exe's "echo secret > file" adds one, but a password may also really end in one.
-		return "", fmt.Errorf("%s has a space before or after the secret; remove it", path)
 	}
 	return secret, nil
 }
@@ -102,11 +117,14 @@ func readText(path string, limit int) (string, error) {
 }
 
 func readBounded(path string, limit int) ([]byte, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, withFileHint(err)
+	file := os.Stdin
+	if path != StandardInput {
+		var err error
+		if file, err = os.Open(path); err != nil {
+			return nil, withFileHint(err)
+		}
+		defer func() { _ = file.Close() }() // only read
 	}
-	defer func() { _ = file.Close() }() // only read
 	data, err := io.ReadAll(io.LimitReader(file, int64(limit)+1))
 	if err != nil {
 		return nil, withFileHint(err)

@@ -70,6 +70,14 @@ func TestBlankLinesAroundASecret(t *testing.T) {
 	}
 }
 
+func TestSpacesAroundAKeyAreDroppedButNotAroundAPassword(t *testing.T) {
+	dir, key := t.TempDir(), strings.Repeat("hunter2", 5)
+	write(t, dir, "spaced", " "+key+"  \r\n")
+	equal(t, key, string(mustLoad(t, dir, minimal+"[smart]\nkey_file = 'spaced'").Policy.Smart.Key))
+	equal(t, "c.toml:8: directory.bind_password_file: spaced has a space before or after the secret; remove it",
+		problems(t, dir, strings.Replace(minimal, `bind_password = "hunter2"`, `bind_password_file = "spaced"`, 1)))
+}
+
 func TestBadSecretFiles(t *testing.T) {
 	for content, want := range map[string]string{
 		byteOrderMark + "\r\n":               " is empty; write the secret into it",

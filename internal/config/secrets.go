@@ -49,7 +49,11 @@ func (v value) secret(name string) secret {
 	if path == "" {
 		return secret{file, name, ""}
 	}
-	content, err := ReadSecret(path)
+	read := ReadToken
+	if strings.HasSuffix(name, "password") {
+		read = ReadSecret
+	}
+	content, err := read(path)
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok && !errors.Is(err, fs.ErrPermission) {
 		// The name is left out: it may be the secret, under the wrong key.
 		file.fail("%v; create the file or correct the path (a relative one starts at %s)", pathErr.Err, v.doc.dir)

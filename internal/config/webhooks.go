@@ -32,7 +32,7 @@ func webhookURL(v value) string {
 		v.failOn(errPort)
 	case u.User != nil:
 		v.fail("holds a user or password; remove it, and have the receiver check the signature instead")
-	case u.Scheme == "http" && !isLoopback(u.Hostname()):
+	case u.Scheme == "http" && !IsLoopback(u.Hostname()):
 		v.fail("would send names and addresses unencrypted; use https://")
 	}
 	return text
