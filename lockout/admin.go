@@ -24,7 +24,7 @@ func (e *Engine) StatusOf(ctx context.Context, user User) (Account, error) {
 }
 
 func (e *Engine) status(s *subject) (Account, error) {
-	account, err := e.update(s, &change{apply: func(*ledger) error { return nil }})
+	account, err := s.apply(noRule)
 	account.User = s.User // Whose record can't be read is worth knowing.
 	return account, err
 }
@@ -38,7 +38,7 @@ func (e *Engine) Lock(ctx context.Context, name, note string, origin Origin) (Ac
 	if err != nil {
 		return Account{}, err
 	}
-	return e.update(s, &change{apply: func(l *ledger) error { l.adminLock(origin, note); return nil }})
+	return s.apply(func(l *ledger) error { l.adminLock(origin, note); return nil })
 }
 
 // Unlock sets every counter to 0, lifts every lock, the directory's too, and replaces a damaged record.
@@ -61,15 +61,15 @@ func (e *Engine) Unlock(ctx context.Context, name, note string, origin Origin) (
 				s.Native.Failures = new(0)
 			}
 		}
-		e.writes.note(s.ID)
+		e.writer.NoteWrite(s.ID)
 	}
 	if nativeErr != nil && e.stateless() {
 		return Account{}, nativeErr
 	}
-	account, err := e.update(s, &change{repairs: true, apply: func(l *ledger) error {
+	account, err := s.commit(change{Repairs: true, Apply: s.edit(func(l *ledger) error {
 		l.adminUnlock(origin, note, lifted)
 		return nil
-	}})
+	})})
 	switch {
 	case err != nil || nativeErr == nil:
 	case s.Native.Lock != nil:

@@ -9,6 +9,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/factorlock/factorlock/internal/leaf/commit"
 )
 
 func liveHeap() int64 {
@@ -30,7 +32,7 @@ func TestInventedNamesLeaveNothingBehind(t *testing.T) {
 	if grown := liveHeap() - before; grown > 1<<20 {
 		t.Errorf("the heap grew by %d bytes", grown)
 	}
-	equal(t, "users held in memory", len(e.slots.slots)+len(e.knownLocked.entries), 0)
+	equal(t, "users held in memory", e.writer.Held()+len(e.knownLocked.entries), 0)
 	equal(t, "writes", w.store.swaps, 0)
 	equal(t, "passwords checked", w.dir.checks.Load(), 0)
 }
@@ -97,7 +99,7 @@ func TestLargestRecordFits(t *testing.T) {
 			*l.Counters[method] = counter{Failures: MaxCount, Consecutive: MaxCount, Last: now, Lock: &methodLock{Since: now, Until: now}}
 		}
 		l.adminLock(origin, text)
-		l.Writes = strings.Fields(strings.Repeat("12345678 ", maxWriteStamps))
+		l.Writes = strings.Fields(strings.Repeat("12345678 ", commit.MaxStamps))
 
 		r := must(decodeRecord(must(l.encode(MaxRecordSize))))
 		equal(t, "counters, open attempts and administrator's lock",

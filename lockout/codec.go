@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"slices"
 	"unicode/utf8"
+
+	"github.com/factorlock/factorlock/internal/leaf/commit"
 )
 
 // MaxRecordSize is the size in bytes that no record exceeds.
@@ -26,7 +28,7 @@ const (
 
 // A record that can't be understood refuses its user.
 var (
-	ErrDamagedRecord = errors.New("the user's record is damaged; an administrator's unlock replaces it")
+	ErrDamagedRecord = commit.ErrDamaged
 	ErrNewerRecord   = errors.New("the user's record is from a newer factorlock; upgrade this daemon")
 )
 

@@ -7,6 +7,8 @@ import (
 	"sync/atomic"
 	"time"
 	"unicode/utf8"
+
+	"github.com/factorlock/factorlock/internal/leaf/commit"
 )
 
 // Limits on what callers pass, in bytes.
@@ -38,8 +40,7 @@ type Engine struct {
 	clock     func() time.Time
 	policy    atomic.Pointer[Policy]
 
-	slots       slotTable
-	writes      *writeLog
+	writer      *commit.Writer[*draft, Account]
 	knownLocked lockedCache
 	departed    departedUsers
 }
@@ -51,8 +52,9 @@ func New(options Options) (*Engine, error) {
 	}
 	e := &Engine{
 		directory: options.Directory, store: options.Store, capacity: options.Store.Capacity(),
-		observe: options.Observe, clock: options.Now, writes: newWriteLog(),
+		observe: options.Observe, clock: options.Now,
 	}
+	e.writer = commit.NewWriter[*draft, Account](e.now)
 	if e.observe == nil {
 		e.observe = func(Event) {}
 	}
@@ -81,35 +83,6 @@ func (e *Engine) Policy() Policy { return *e.policy.Load() }
 func (e *Engine) now() time.Time { return e.clock().UTC().Truncate(time.Millisecond) }
 
 func (e *Engine) stateless() bool { return e.capacity == 0 }
-
-// subject is the user of one request, with the freshest record that the request has seen.
-type subject struct {
-	Entry
-	// readAt is the write log's position before Stored was read.
-	readAt uint64
-}
-
-func (e *Engine) find(ctx context.Context, name string, scope Scope) (*subject, error) {
-	if name == "" {
-		return nil, fmt.Errorf("%w: the user's name is empty", ErrInvalid)
-	}
-	if err := checkText("the user's name", name, maxNameSize); err != nil {
-		return nil, err
-	}
-	readAt := e.writes.position()
-	entry, err := e.directory.Find(ctx, name, scope)
-	return &subject{Entry: entry, readAt: readAt}, err
-}
-
-// refresh returns a subject for the user even with an error.
-func (e *Engine) refresh(ctx context.Context, user User) (*subject, error) {
-	readAt := e.writes.position()
-	entry, err := e.directory.Refresh(ctx, user)
-	if err != nil {
-		entry = Entry{User: user}
-	}
-	return &subject{Entry: entry, readAt: readAt}, err
-}
 
 func checkText(what, text string, limit int) error {
 	if len(text) > limit {

@@ -187,3 +187,10 @@ func (d *fakeDirectory) ScanLocked(_ context.Context, visit func(User) error) er
 	}
 	return nil
 }
+
+// InMemory gives the examples a directory with one user, and a store.
+func InMemory(name string) (Directory, Store) {
+	dir := &fakeDirectory{entries: map[string]Entry{}}
+	dir.add(name)
+	return dir, newMemStore()
+}

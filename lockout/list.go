@@ -96,14 +96,14 @@ func (e *Engine) currentAccounts(ctx context.Context, users []sortedUser, query 
 // storedAccount only reads, so that one unwritable or damaged record can't fail the whole list.
 func (e *Engine) storedAccount(ctx context.Context, user User) (Account, error) {
 	s, err := e.refresh(ctx, user)
-	if err == nil && s.Stored == nil {
-		s.Stored = &Snapshot{}
-		*s.Stored, err = e.load(ctx, s.User)
+	var stored []byte
+	if err == nil {
+		stored, err = s.Read(false)
 	}
 	if err != nil {
 		return Account{}, err
 	}
-	r, err := decodeRecord(s.Stored.Record)
+	r, err := decodeRecord(stored)
 	l := &ledger{record: cmp.Or(r, &record{}), policy: e.policy.Load(), nativeLock: s.Native.Lock, stateless: e.stateless() || err != nil}
 	l.advance(e.now())
 	return l.account(s.Entry), nil

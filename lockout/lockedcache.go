@@ -4,6 +4,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/factorlock/factorlock/internal/leaf/commit"
 )
 
 const (
@@ -29,14 +31,14 @@ type knownLock struct {
 	account    Account
 	err        error
 	policy     *Policy
-	readAt     uint64
+	readAt     commit.Mark
 	expires    time.Time
 	refreshing atomic.Bool
 }
 
 // begin is called before the read, so that the entry ages from then and any later write voids it.
-func (c *lockedCache) begin(policy *Policy, writes *writeLog) *knownLock {
-	return &knownLock{policy: policy, readAt: writes.position(), expires: time.Now().Add(knownLockedFor)}
+func (c *lockedCache) begin(policy *Policy, readAt commit.Mark) *knownLock {
+	return &knownLock{policy: policy, readAt: readAt, expires: time.Now().Add(knownLockedFor)}
 }
 
 func (c *lockedCache) put(key lockedKey, known *knownLock) {
@@ -48,11 +50,11 @@ func (c *lockedCache) put(key lockedKey, known *knownLock) {
 	c.entries[key] = known
 }
 
-func (c *lockedCache) get(key lockedKey, policy *Policy, writes *writeLog, now time.Time) *knownLock {
+func (c *lockedCache) get(key lockedKey, policy *Policy, writer *commit.Writer[*draft, Account], now time.Time) *knownLock {
 	c.mu.RLock()
 	known := c.entries[key]
 	c.mu.RUnlock()
-	if known == nil || known.policy != policy || writes.since(known.account.ID, known.readAt) {
+	if known == nil || known.policy != policy || writer.WrittenSince(known.account.ID, known.readAt) {
 		return nil
 	}
 	if until := known.account.Lock.Until; !until.IsZero() && !now.Before(until) {

@@ -7,6 +7,8 @@ import (
 	"sync/atomic"
 	"testing"
 	"time"
+
+	"github.com/factorlock/factorlock/internal/leaf/commit"
 )
 
 func (w *world) wantFlush(owing int, errorCode string) {
@@ -35,7 +37,7 @@ func TestUnwritableStoreStopsGuesses(t *testing.T) {
 
 		w.store.intercept = nil
 		w.wantFlush(0, "ok")
-		equal(t, "users held in memory", len(w.slots.slots), 0)
+		equal(t, "users held in memory", w.writer.Held(), 0)
 		w.play("wait 2m | ok PASSWORD=1 \n bind right | ok")
 	})
 }
@@ -68,7 +70,7 @@ func TestRepeatedReportsCrowdOutNoOwedResult(t *testing.T) {
 	inWorld(t, thirdLocks(), func(t *testing.T, w *world) {
 		w.play("login a \n a MTAN reserve x \n a EMAIL reserve y")
 		w.dir.down = true
-		for range 2 * maxOwed {
+		for range 2 * commit.MaxOwed {
 			equal(t, "report", w.try("report x wrong"), "outage")
 		}
 		equal(t, "report", w.try("report y right"), "outage")
@@ -84,7 +86,7 @@ func TestDeletedUserOwesNothing(t *testing.T) {
 		w.play("bind wrong | outage")
 		w.store.intercept = func(func() error) error { return ErrUnknownUser }
 		w.wantFlush(0, "ok")
-		equal(t, "users held in memory", len(w.slots.slots), 0)
+		equal(t, "users held in memory", w.writer.Held(), 0)
 	})
 }
 

@@ -57,10 +57,10 @@ func (e *Engine) Bind(ctx context.Context, name string, origin Origin, exempt fu
 func (e *Engine) signIn(ctx context.Context, name string, scope Scope, origin Origin, exempt func(User) bool, check Check) (Verdict, Account, error) {
 	policy := e.policy.Load()
 	key := lockedKey{name: name, scope: scope}
-	if known := e.knownLocked.get(key, policy, e.writes, e.now()); known != nil {
+	if known := e.knownLocked.get(key, policy, e.writer, e.now()); known != nil {
 		return Verdict{}, known.account, e.turnedAway(known.account.User, policy.PasswordMethod, origin, known.err)
 	}
-	known := e.knownLocked.begin(policy, e.writes)
+	known := e.knownLocked.begin(policy, e.writer.Mark())
 	s, err := e.find(ctx, name, scope)
 	if err != nil {
 		return Verdict{}, Account{}, e.turnedAway(User{}, policy.PasswordMethod, origin, err)
@@ -80,11 +80,11 @@ func (e *Engine) signIn(ctx context.Context, name string, scope Scope, origin Or
 // verify holds the user's turn from admission until the verdict is stored, so passwords go one at a time.
 func (e *Engine) verify(ctx context.Context, s *subject, f flow, origin Origin, check Check) (Verdict, Account, error) {
 	method := e.policy.Load().PasswordMethod
-	release, account, err := e.admit(ctx, s, method, origin, change{apply: func(l *ledger) error { return l.admit(f, method) }})
+	turn, account, err := s.admit(ctx, method, origin, func(l *ledger) error { return l.admit(f, method) }, nil)
 	if err != nil {
 		return Verdict{}, account, e.turnedAway(s.User, method, origin, err)
 	}
-	defer release()
+	defer turn.Leave(true)
 
 	// From here on the guess is made, and counts even if the caller hangs up.
 	verdict, err := check(context.WithoutCancel(ctx), s.User)
@@ -99,9 +99,9 @@ func (e *Engine) verify(ctx context.Context, s *subject, f flow, origin Origin, 
 	if err != nil {
 		return Verdict{}, account, e.turnedAway(s.User, method, origin, err)
 	}
-	account, err = e.update(s, &change{
-		apply:   func(l *ledger) error { return l.conclude(f, method, verdict, origin) },
-		binding: verdict.Result == Failure,
+	account, err = s.commit(change{
+		Apply:   s.edit(func(l *ledger) error { return l.conclude(f, method, verdict, origin) }),
+		Binding: verdict.Result == Failure,
 	})
 	if err != nil {
 		return Verdict{}, account, e.turnedAway(s.User, method, origin, err)

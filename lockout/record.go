@@ -10,7 +10,6 @@ const (
 	maxOpenAttempts   = 24
 	maxRecentFailures = 5
 	maxClosedPerFlow  = 4
-	maxWriteStamps    = 8
 )
 
 // record is all that is stored about one user. docs/concepts.md describes the format.

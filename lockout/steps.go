@@ -27,7 +27,7 @@ func (e *Engine) Start(ctx context.Context, name string, kind FlowType, origin O
 		return "", Account{}, e.turnedAway(User{}, method, origin, err)
 	}
 	f := flow{kind: kind, expires: e.now().Add(policy.FlowTimeout), user: s.User, source: origin.Source}
-	account, err := e.update(s, &change{apply: func(l *ledger) error { return l.allow(f) }})
+	account, err := s.apply(func(l *ledger) error { return l.allow(f) })
 	if err != nil {
 		return "", account, e.turnedAway(s.User, method, origin, err)
 	}
@@ -53,17 +53,14 @@ func (e *Engine) Reserve(ctx context.Context, flowID, methodID string, origin Or
 	}
 	id := f.attemptID(randomBytes(attemptNonceSize))
 	withdraw := func(l *ledger) error { l.withdraw(id); return nil }
-	release, account, err := e.admit(ctx, s, method, origin, change{
-		apply: func(l *ledger) error { return l.reserve(f, id, method, origin) },
-		undo:  withdraw,
-	})
+	turn, account, err := s.admit(ctx, method, origin, func(l *ledger) error { return l.reserve(f, id, method, origin) }, withdraw)
 	if err != nil {
 		return "", account, e.turnedAway(s.User, method, origin, err)
 	}
-	release()
+	turn.Leave(true)
 	if ctx.Err() != nil {
 		// The caller is gone, so it checks no code; that must not cost the user a failure.
-		_, _ = e.update(s, &change{apply: withdraw, binding: true})
+		_, _ = s.commit(change{Apply: s.edit(withdraw), Binding: true})
 		return "", Account{}, ctx.Err()
 	}
 	return id, account, nil
@@ -82,20 +79,20 @@ func (e *Engine) Report(ctx context.Context, flowID, attemptID string, result Re
 		return Account{}, err
 	}
 	origin.Source = f.source
-	report := &change{binding: true, attempt: attemptID, apply: func(l *ledger) error {
+	// A caller that hangs up must not take the result with it.
+	s, err := e.refresh(context.WithoutCancel(ctx), f.user)
+	report := change{Binding: true, Subject: attemptID, Apply: s.edit(func(l *ledger) error {
 		method, err := l.report(f, attemptID, result, origin)
 		if err != nil && method != "" {
 			l.emit(Event{Kind: EventAttempt, Method: method, Result: Refused, Reason: refusalReason(err), Origin: origin})
 		}
 		return err
-	}}
-	// A caller that hangs up must not take the result with it.
-	s, err := e.refresh(context.WithoutCancel(ctx), f.user)
+	})}
 	if err == nil {
-		return e.update(s, report)
+		return s.commit(report)
 	}
 	if !IsRefusal(err) {
-		e.owe(s, report)
+		e.writer.Owe(s, report)
 	}
 	return Account{}, err
 }
@@ -111,7 +108,7 @@ func (e *Engine) Complete(ctx context.Context, flowID string, origin Origin) (Ac
 	if err != nil {
 		return Account{}, err
 	}
-	return e.update(s, &change{apply: func(l *ledger) error { return l.complete(f, origin) }})
+	return s.apply(func(l *ledger) error { return l.complete(f, origin) })
 }
 
 func (e *Engine) perMethodFlow(id string) (flow, error) {

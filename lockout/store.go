@@ -2,11 +2,12 @@ package lockout
 
 import (
 	"context"
-	"errors"
+
+	"github.com/factorlock/factorlock/internal/leaf/commit"
 )
 
 // ErrConflict is a store's answer to a swap whose old value is no longer the stored one.
-var ErrConflict = errors.New("the record changed since it was read")
+var ErrConflict = commit.ErrConflict
 
 // Store keeps one opaque record per [User.ID]. Each call gives up by itself after a bounded time.
 // Package storetest checks an implementation.

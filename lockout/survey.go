@@ -12,6 +12,8 @@ const (
 	maxNamed         = 10
 	// maxTidied bounds the writes of one round; the next round takes the rest.
 	maxTidied = 5000
+	// maxTidyFailures ends a round while the store is down.
+	maxTidyFailures = 8
 	// The directory is asked this often about at most this many locked users, to see who was deleted.
 	departureInterval = 10 * time.Minute
 	maxDepartureCheck = 2000
@@ -94,13 +96,10 @@ func (e *Engine) Tidy(ctx context.Context, survey Survey) error {
 	var lastErr error
 	failures := 0
 	for _, user := range survey.untidy {
-		if ctx.Err() != nil || failures >= maxFlushFailures {
+		if ctx.Err() != nil || failures >= maxTidyFailures {
 			break
 		}
-		_, err := e.update(&subject{Entry: Entry{User: user}}, &change{apply: func(l *ledger) error {
-			l.changed = true
-			return nil
-		}})
+		_, err := e.subject(user).apply(func(l *ledger) error { l.changed = true; return nil })
 		if err != nil && !IsRefusal(err) {
 			failures, lastErr = failures+1, err
 		}
