@@ -33,6 +33,10 @@ type outcome struct {
 // try has the engine run the attempt. The caller holds the upstream.
 func (c *session) try(backend *Backend, a attempt) outcome {
 	defer func() { c.server.Observe(time.Since(a.arrived)) }()
+	origin, err := c.originOf(a.request)
+	if err != nil {
+		return outcome{err: err}
+	}
 	vendor := backend.Client.Info().Vendor
 	var o outcome
 	check := func(_ context.Context, user lockout.User) (lockout.Verdict, error) {
@@ -58,8 +62,7 @@ func (c *session) try(backend *Backend, a attempt) outcome {
 	if dn := c.server.exemptAs(a.name); dn != "" {
 		o.verdict, o.err = check(context.Background(), lockout.User{DN: dn})
 	} else {
-		exempt := func(user lockout.User) bool { return c.server.exemptAs(user.DN) != "" }
-		o.verdict, o.err = backend.Engine.Bind(c.server.closing, a.name, c.origin, exempt, check)
+		o.verdict, o.err = backend.Engine.Bind(c.server.closing, a.name, origin, c.server.isExempt, check)
 	}
 	switch {
 	case o.err == nil:
@@ -69,7 +72,7 @@ func (c *session) try(backend *Backend, a attempt) outcome {
 		o.err = new(refusal(a.wrong(vendor)))
 	default:
 		if !errors.Is(o.err, context.Canceled) {
-			c.server.Logger.Error("a proxied sign-in failed", "from", c.origin.Source, "error", o.err)
+			c.server.Logger.Error("a proxied sign-in failed", "from", c.client, "error", o.err)
 		}
 		o.err = errUnavailable
 	}

@@ -104,6 +104,9 @@ func (c *session) dispatch(r request) error {
 			change, err = changeInExtension(value.Body)
 		case !isPlainOID(name) || slices.Contains(refusedExtensions, name):
 			err = refuse(ldap.LDAPResultProtocolError, "this extended operation is not passed on, as it could test passwords uncounted")
+		case slices.Contains(secretExtensions, name) && !c.mayHaveSecrets(r):
+			c.noteWithheld(c.identity(), "the extended operation "+name)
+			err = refuse(ldap.LDAPResultInsufficientAccessRights, "this extended operation carries passwords or keys, and is passed on only for proxy.hash_readers")
 		}
 	}
 	switch {
@@ -123,7 +126,7 @@ func (c *session) relay(r request, rootDSE bool) error {
 	if !up.await(maxPending-1, patience) && !up.isDead() {
 		return errBusy
 	}
-	if !up.expect(r.ID, rootDSE) || up.write(r.frame, patience) != nil {
+	if !up.expect(r.ID, relayed{rootDSE: rootDSE, secrets: c.mayHaveSecrets(r)}) || up.write(r.frame, patience) != nil {
 		return errUpstreamLost
 	}
 	return nil

@@ -2,7 +2,9 @@ package ldapproxy
 
 import (
 	"bufio"
-	"slices"
+	"context"
+	"io"
+	"sync"
 
 	"github.com/go-ldap/ldap/v3"
 
@@ -11,8 +13,10 @@ import (
 
 const (
 	pumpBuffer = 16 << 10
-	// maxInspected bounds the answers that the proxy reads whole. All others are streamed, at any size.
-	maxInspected = 1 << 20
+	// largeBuffer holds most entries with a photo.
+	largeBuffer = 256 << 10
+	// maxOwnAnswer bounds the answer to a request of the proxy's own.
+	maxOwnAnswer = 1 << 20
 )
 
 // pump relays the directory's messages until the connection ends. It reads only as fast as the client does.
@@ -46,7 +50,7 @@ func (u *upstream) pumpOne(c *session, reader *bufio.Reader) error {
 	case id == 0:
 		return errUpstreamLost // The only notice that servers send unasked is that they hang up.
 	case final && u.awaited.CompareAndSwap(int32(id), 0):
-		frame, err := ldapwire.ReadFrame(reader, maxInspected)
+		frame, err := ldapwire.ReadFrame(reader, maxOwnAnswer)
 		u.replies <- frame
 		return err
 	}
@@ -59,87 +63,80 @@ func (u *upstream) pumpOne(c *session, reader *bufio.Reader) error {
 	}
 	defer c.writing.Unlock()
 	u.mu.Lock()
-	rootDSE := u.pending[id]
+	asked := u.pending[id]
 	u.mu.Unlock()
 	if final {
 		u.finish(id)
 	}
-	if rootDSE && op == ldapwire.OpSearchEntry {
-		err = c.passRootDSE(reader)
+	if size > reader.Size() {
+		err = c.passLarge(u, asked, reader, size)
 	} else {
-		err = c.stream(reader, size, id, op == ldapwire.OpSearchEntry)
+		err = c.passBuffered(u, asked, reader, size, id, op == ldapwire.OpSearchEntry && !asked.rootDSE)
 	}
 	if err != nil {
-		// The client may have a part of a message, after which nothing makes sense.
+		// The client has missed a message, or has a part of one, after which nothing makes sense.
 		_ = c.socket.Close()
 	}
 	return err
 }
 
-// stream passes one message on, and with it the further entries of the same search that have arrived.
-func (c *session) stream(reader *bufio.Reader, size, id int, isEntry bool) error {
-	for size > 0 {
-		if _, err := reader.Peek(min(size, reader.Size())); err != nil {
-			return err
-		}
-		buffered, _ := reader.Peek(reader.Buffered())
-		for isEntry && size < len(buffered) {
-			next, _, err := ldapwire.Next(buffered[size:])
-			fields := next.Read()
-			if err != nil || fields.Int(ldapwire.TagInteger) != id || fields.Any().Tag != ldapwire.OpSearchEntry {
-				break
-			}
-			size += len(next.Raw)
-		}
-		part := buffered[:min(size, len(buffered))]
-		if err := c.write(part); err != nil {
-			return err
-		}
-		size -= len(part)
-		_, _ = reader.Discard(len(part))
-	}
-	return nil
-}
-
-// passRootDSE leaves out what the proxy refuses, and offers StartTLS only if the proxy can do it.
-func (c *session) passRootDSE(reader *bufio.Reader) error {
-	frame, err := ldapwire.ReadFrame(reader, maxInspected)
-	if err != nil {
+// passBuffered passes one message on, and with it the further entries of the same search that have arrived.
+func (c *session) passBuffered(u *upstream, asked relayed, reader *bufio.Reader, size, id int, isEntry bool) error {
+	if _, err := reader.Peek(size); err != nil {
 		return err
 	}
-	message, err := ldapwire.ParseMessage(frame)
-	if err != nil {
-		return err
-	}
-	entry := message.Op.Read()
-	dn, attributes := entry.Take(ldapwire.TagString), entry.Take(ldapwire.TagSequence).Read()
-	var kept [][]byte
-	for attributes.More() {
-		attribute := attributes.Any()
-		fields := attribute.Read()
-		name, values := fields.Any(), fields.Any()
-		switch baseName(name.Body) {
-		case "supportedsaslmechanisms":
-		case "supportedextension":
-			kept = append(kept, ldapwire.Encode(ldapwire.TagSequence, name.Raw, c.offeredExtensions(values)))
-		default:
-			kept = append(kept, attribute.Raw)
+	buffered, _ := reader.Peek(reader.Buffered())
+	for isEntry && size < len(buffered) {
+		next, _, err := ldapwire.Next(buffered[size:])
+		fields := next.Read()
+		if err != nil || fields.Int(ldapwire.TagInteger) != id || fields.Any().Tag != ldapwire.OpSearchEntry {
+			break
 		}
+		size += len(next.Raw)
 	}
-	op := ldapwire.Encode(ldapwire.OpSearchEntry, dn.Raw, ldapwire.Encode(ldapwire.TagSequence, kept...))
-	return c.write(ldapwire.EncodeMessage(message.ID, op, message.Controls.Raw))
+	err := c.pass(u, asked, buffered[:size])
+	_, _ = reader.Discard(size)
+	return err
 }
 
-func (c *session) offeredExtensions(set ldapwire.Element) []byte {
-	var offered [][]byte
-	if c.server.TLS != nil && len(set.Body) > 0 {
-		offered = append(offered, ldapwire.EncodeText(ldapwire.OIDStartTLS))
+var largeBuffers = sync.Pool{New: func() any { return new([largeBuffer]byte) }}
+
+// passLarge reads a message whole, since its length comes first and depends on what is withheld.
+func (c *session) passLarge(u *upstream, asked relayed, reader *bufio.Reader, size int) error {
+	if u.boundAs() == "" {
+		share := int64(min(max(size, largeBuffer), maxAnonymousAnswers))
+		ctx, cancel := context.WithTimeout(context.Background(), patience)
+		defer cancel()
+		if err := c.server.anonymousAnswers.Acquire(ctx, share); err != nil {
+			return err
+		}
+		defer c.server.anonymousAnswers.Release(share)
 	}
-	for values := set.Read(); values.More(); {
-		value := values.Any()
-		if oid := string(value.Body); oid != ldapwire.OIDStartTLS && !slices.Contains(refusedExtensions, oid) {
-			offered = append(offered, value.Raw)
+	var message []byte
+	if size <= largeBuffer {
+		buffer := largeBuffers.Get().(*[largeBuffer]byte)
+		defer largeBuffers.Put(buffer)
+		message = buffer[:size]
+	} else {
+		message = make([]byte, size)
+	}
+	if _, err := io.ReadFull(reader, message); err != nil {
+		return err
+	}
+	return c.pass(u, asked, message)
+}
+
+// pass is the one way from the directory to the client for an answer to a relayed request.
+func (c *session) pass(u *upstream, asked relayed, messages []byte) (err error) {
+	if !asked.secrets {
+		if messages, err = c.withhold(u, messages); err != nil {
+			return err
 		}
 	}
-	return ldapwire.Encode(ldapwire.TagSet, offered...)
+	if asked.rootDSE {
+		if messages, err = c.editRootDSE(messages, asked); err != nil {
+			return err
+		}
+	}
+	return c.write(messages)
 }

@@ -2,9 +2,6 @@ package ldapproxy
 
 import (
 	"cmp"
-	"maps"
-	"regexp"
-	"slices"
 	"strings"
 
 	"github.com/go-ldap/ldap/v3"
@@ -13,38 +10,6 @@ import (
 )
 
 // A comparison or a filter tests a password without a bind, and many at once, so those are refused.
-
-// passwordAttributes maps names in lower case, and OIDs, to names.
-var passwordAttributes = func() map[string]string {
-	names := map[string]string{
-		"2.5.4.35": "userpassword", "1.3.6.1.4.1.4203.1.3.4": "authpassword",
-		"1.2.840.113556.1.4.90": "unicodepwd", "1.2.840.113556.1.4.55": "dbcspwd", "1.3.6.1.4.1.7165.4.1.8": "cleartextpassword",
-		"1.3.6.1.4.1.7165.2.1.24": "sambalmpassword", "1.3.6.1.4.1.7165.2.1.25": "sambantpassword",
-	}
-	for _, name := range slices.Collect(maps.Values(names)) {
-		names[name] = name
-	}
-	return names
-}()
-
-var (
-	plainOID  = regexp.MustCompile(`^[0-2](\.(0|[1-9][0-9]{0,8}))+$`)
-	plainName = regexp.MustCompile(`^[a-z][a-z0-9_-]*$`)
-)
-
-func isPlainOID(oid string) bool { return plainOID.MatchString(oid) }
-
-// baseName is an attribute's name without its options, in lower case.
-func baseName(description []byte) string {
-	name, _, _ := strings.Cut(string(description), ";")
-	return strings.ToLower(name)
-}
-
-// mayBePassword is also true for an odd spelling, since servers differ in what they make of spaces, NULs and "OID." prefixes.
-func mayBePassword(description []byte) bool {
-	name := baseName(description)
-	return passwordAttributes[name] != "" || !plainName.MatchString(name) && !isPlainOID(name)
-}
 
 var errTestsPassword = refuse(ldap.LDAPResultUnwillingToPerform,
 	"a comparison or filter that could test a password (a password attribute, a malformed name, or none) is not passed on; use a bind")

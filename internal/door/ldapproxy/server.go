@@ -1,7 +1,7 @@
 // Package ldapproxy puts the engine in front of applications that only speak LDAP.
 //
 // Each client has its own connection to the directory. Whatever tests a password is run by the engine
-// or refused; everything else is relayed as it is.
+// or refused; everything else is relayed, less the attributes that hold passwords.
 package ldapproxy
 
 import (
@@ -14,7 +14,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/go-ldap/ldap/v3"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/factorlock/factorlock/directory"
 	"github.com/factorlock/factorlock/internal/config"
@@ -29,6 +29,8 @@ const (
 	maxPasswordMessage = maxAnonymousMessage
 	maxNesting         = 64
 	maxPending         = 1024
+	// maxAnonymousAnswers bounds the memory that anonymous clients can hold, by asking for large entries and not reading.
+	maxAnonymousAnswers = 64 << 20
 	// anonymousPatience and patience bound the time from a message's first byte to its last.
 	anonymousPatience = 10 * time.Second
 	patience          = 2 * time.Minute
@@ -57,8 +59,11 @@ type Backend struct {
 // Server answers "unavailable" until it has a backend.
 type Server struct {
 	Options
-	exempt  []exemptDN
-	backend atomic.Pointer[Backend]
+	exempt, exemptUnder, hashReaders dnList
+
+	backend          atomic.Pointer[Backend]
+	askers           askers
+	anonymousAnswers *semaphore.Weighted
 
 	// closing ends with the start of a shutdown.
 	closing  context.Context
@@ -68,20 +73,14 @@ type Server struct {
 	running  sync.WaitGroup
 }
 
-type exemptDN struct {
-	text   string
-	parsed *ldap.DN
-}
-
 // New returns a proxy.
 func New(options Options) *Server {
-	s := &Server{Options: options, sessions: map[*session]struct{}{}}
-	s.closing, s.close = context.WithCancel(context.Background())
-	for _, dn := range options.Config.Exempt {
-		if parsed, err := ldap.ParseDN(dn); err == nil {
-			s.exempt = append(s.exempt, exemptDN{dn, parsed})
-		}
+	cfg := options.Config
+	s := &Server{
+		Options: options, sessions: map[*session]struct{}{}, anonymousAnswers: semaphore.NewWeighted(maxAnonymousAnswers),
+		exempt: parseDNs(cfg.Exempt), exemptUnder: parseDNs(cfg.ExemptUnder), hashReaders: parseDNs(cfg.HashReaders),
 	}
+	s.closing, s.close = context.WithCancel(context.Background())
 	return s
 }
 
@@ -121,7 +120,7 @@ func (s *Server) admit(c *session, ldaps bool) {
 		return
 	}
 	if len(s.sessions) >= s.Config.MaxConnections && !s.evict() {
-		s.Logger.Warn("the proxy refused a connection; raise proxy.max_connections if this is real use", "from", c.origin.Source)
+		s.Logger.Warn("the proxy refused a connection; raise proxy.max_connections if this is real use", "from", c.client)
 		_ = c.socket.Close()
 		return
 	}
@@ -165,19 +164,4 @@ func (s *Server) Shutdown(ctx context.Context) {
 	stop := context.AfterFunc(ctx, func() { each(func(socket net.Conn) { _ = socket.Close() }) })
 	defer stop()
 	s.running.Wait()
-}
-
-// exemptAs returns the exempt DN that dn is a spelling of, or "".
-func (s *Server) exemptAs(dn string) string {
-	if len(s.exempt) == 0 {
-		return ""
-	}
-	if parsed, err := ldap.ParseDN(dn); err == nil {
-		for _, exempt := range s.exempt {
-			if exempt.parsed.EqualFold(parsed) {
-				return exempt.text
-			}
-		}
-	}
-	return ""
 }

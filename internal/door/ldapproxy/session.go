@@ -2,10 +2,9 @@ package ldapproxy
 
 import (
 	"bufio"
-	"crypto/tls"
 	"errors"
-	"io"
 	"net"
+	"net/netip"
 	"os"
 	"runtime/debug"
 	"sync"
@@ -30,12 +29,20 @@ var (
 type session struct {
 	server *Server
 	socket net.Conn
+	// client is the peer, or the address in its PROXY header.
+	client netip.Addr
+	// origin has no source where the client is not the person; see [session.originOf].
 	origin lockout.Origin
 	reader *bufio.Reader
 	// strangerSince is when a client that never bound began to keep the proxy waiting; else 0.
 	strangerSince atomic.Int64
 	everBound     bool
-	secure        bool
+	// judged is the last identity that was looked up in hash_readers, and isHashReader the result.
+	judged       string
+	isHashReader bool
+	// forwarder is set if the client may name the person's address.
+	forwarder bool
+	secure    bool
 	// upstream is nil until something needs the directory.
 	upstream *upstream
 
@@ -45,8 +52,8 @@ type session struct {
 }
 
 func newSession(server *Server, socket net.Conn) *session {
-	host, _, _ := net.SplitHostPort(socket.RemoteAddr().String())
-	return &session{server: server, socket: socket, conn: socket, origin: lockout.Origin{By: "proxy", Source: host}}
+	peer := parseAddress(socket.RemoteAddr().String())
+	return &session{server: server, socket: socket, conn: socket, client: peer, origin: lockout.Origin{By: "proxy"}}
 }
 
 func (c *session) run(ldaps bool) {
@@ -58,16 +65,16 @@ func (c *session) run(ldaps bool) {
 		c.dropUpstream()
 	}()
 	c.reader = bufio.NewReaderSize(c.conn, 2<<10)
-	var err error
-	if ldaps {
+	err := c.identifyClient()
+	if err == nil && ldaps {
 		err = c.handshake()
 	}
 	for err == nil {
 		err = c.next()
 	}
 	switch {
-	case errors.Is(err, ldapwire.ErrMalformed):
-		c.server.Logger.Warn("the proxy closed a connection", "from", c.origin.Source, "error", err)
+	case errors.Is(err, ldapwire.ErrMalformed), errors.Is(err, errProxyHeader):
+		c.server.Logger.Warn("the proxy closed a connection", "from", c.client, "error", err)
 		c.hangUp(ldap.LDAPResultProtocolError, err)
 	case errors.Is(err, errUpstreamLost):
 		c.hangUp(ldap.LDAPResultUnavailable, errUpstreamLost)
@@ -77,23 +84,6 @@ func (c *session) run(ldaps bool) {
 		}
 		c.hangUp(ldap.LDAPResultUnavailable, errShuttingDown)
 	}
-}
-
-func (c *session) handshake() error {
-	c.writing.Lock()
-	defer c.writing.Unlock()
-	c.markWaiting()
-	secured := tls.Server(c.socket, c.server.TLS)
-	_ = c.socket.SetDeadline(time.Now().Add(anonymousPatience))
-	if err := secured.Handshake(); err != nil {
-		if !errors.Is(err, io.EOF) {
-			c.server.Logger.Warn("a TLS handshake with the proxy failed", "from", c.origin.Source, "error", err)
-		}
-		return err
-	}
-	c.conn, c.secure = secured, true
-	c.reader.Reset(secured)
-	return nil
 }
 
 func (c *session) markWaiting() {
@@ -106,6 +96,9 @@ func (c *session) markWaiting() {
 func (c *session) next() error {
 	c.markWaiting()
 	if err := c.awaitRequest(); err != nil {
+		return err
+	}
+	if err := c.refuseProxyHeader(); err != nil {
 		return err
 	}
 	limit, allowed := maxAnonymousMessage, anonymousPatience
@@ -135,15 +128,20 @@ func (c *session) next() error {
 // awaitRequest doesn't count a client as idle while it waits for the directory.
 func (c *session) awaitRequest() error {
 	for {
-		_ = c.socket.SetReadDeadline(time.Now().Add(c.server.Config.IdleTimeout))
-		if c.server.closing.Err() != nil {
-			return errShuttingDown
-		}
-		_, err := c.reader.Peek(1)
+		err := c.awaitByte(c.server.Config.IdleTimeout)
 		if !errors.Is(err, os.ErrDeadlineExceeded) || c.upstream == nil || !c.upstream.owesAnswers() {
 			return err
 		}
 	}
+}
+
+func (c *session) awaitByte(allowed time.Duration) error {
+	_ = c.socket.SetReadDeadline(time.Now().Add(allowed))
+	if c.server.closing.Err() != nil {
+		return errShuttingDown
+	}
+	_, err := c.reader.Peek(1)
+	return err
 }
 
 func (c *session) identity() string {
@@ -180,26 +178,4 @@ func (c *session) hangUp(code int, cause error) {
 		_, _ = c.conn.Write(ldapwire.EncodeMessage(0, notice, nil))
 	}
 	_ = c.socket.Close()
-}
-
-func (c *session) startTLS(r request) error {
-	switch {
-	case c.server.TLS == nil:
-		return c.answer(r, ldap.LDAPResultProtocolError, "the proxy has no certificate; set proxy.tls_cert and proxy.tls_key")
-	case c.secure:
-		return c.answer(r, ldap.LDAPResultOperationsError, "TLS is already in place")
-	case c.reader.Buffered() > 0:
-		// Bytes sent in the clear must not pass for a part of the protected stream.
-		return ldapwire.ErrMalformed
-	}
-	release, quiet := c.holdUpstream(&r)
-	defer release()
-	if !quiet {
-		return c.answer(r, ldap.LDAPResultOperationsError, "other operations are still running")
-	}
-	accepted := ldapwire.Result{}.Encode(ldapwire.OpExtendedResponse, ldapwire.EncodeString(ldapwire.TagResponseName, ldapwire.OIDStartTLS))
-	if err := c.send(r.ID, accepted, nil); err != nil {
-		return err
-	}
-	return c.handshake()
 }

@@ -24,12 +24,17 @@ type upstream struct {
 
 	mu       sync.Mutex
 	identity string
-	// pending holds the client's unanswered requests; true marks a search of the root DSE.
-	pending  map[int]bool
+	// pending holds the client's unanswered requests.
+	pending  map[int]relayed
 	finished chan struct{}
 	// unsettled is set while the directory may still be at work on a request that is not in pending.
 	unsettled bool
 	closed    bool
+}
+
+// relayed is what the pump must know of a request. The zero value, which an abandoned one gets, withholds secrets.
+type relayed struct {
+	rootDSE, secrets bool
 }
 
 // connected never replaces a connection that had an identity: the client would go on as nobody, unaware.
@@ -50,7 +55,7 @@ func (c *session) connected() (*upstream, error) {
 	}
 	c.upstream = &upstream{
 		conn: conn, dead: make(chan struct{}), replies: make(chan []byte, 1),
-		pending: map[int]bool{}, finished: make(chan struct{}, 1),
+		pending: map[int]relayed{}, finished: make(chan struct{}, 1),
 	}
 	go c.upstream.pump(c)
 	return c.upstream, nil
@@ -161,13 +166,13 @@ func (u *upstream) owesAnswers() bool {
 }
 
 // expect is false if no answer can come any more.
-func (u *upstream) expect(id int, rootDSE bool) bool {
+func (u *upstream) expect(id int, asked relayed) bool {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	if _, reused := u.pending[id]; reused {
 		u.unsettled = true
 	}
-	u.pending[id] = rootDSE
+	u.pending[id] = asked
 	return !u.closed
 }
 
