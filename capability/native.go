@@ -1,6 +1,7 @@
 package capability
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -10,6 +11,19 @@ import (
 
 // NativeWarnings says where guesses that the password method's limits let through could trip the directory's own lockout.
 func NativeWarnings(policies []directory.NativePolicy, limits lockout.Limits) []string {
+	return nativeWarnings(policies, limits, lockout.Smart{})
+}
+
+// PolicyWarnings is [NativeWarnings] for a whole policy, whose smart rules let more through.
+func PolicyWarnings(policies []directory.NativePolicy, ours lockout.Policy) []string {
+	return nativeWarnings(policies, ours.Methods[ours.PasswordMethod], *cmp.Or(ours.Smart, &lockout.Smart{}))
+}
+
+func nativeWarnings(policies []directory.NativePolicy, limits lockout.Limits, smart lockout.Smart) []string {
+	sides, budget := 1, fmt.Sprintf("our budget is %d guesses", limits.Budget())
+	if smart.FamiliarFor > 0 {
+		sides, budget = 2, fmt.Sprintf("our two budgets, for strangers and for familiar sources, add up to %d guesses", 2*limits.Budget())
+	}
 	var warnings []string
 	for _, policy := range policies {
 		warn := func(format string, args ...any) {
@@ -21,11 +35,17 @@ func NativeWarnings(policies []directory.NativePolicy, limits lockout.Limits) []
 		if policy.Threshold == 0 {
 			continue
 		}
-		if budget := limits.Budget(); budget >= policy.Threshold && policy.Threshold == 1 {
+		switch largest := (policy.Threshold - 1) / sides; {
+		case policy.Threshold == 1:
 			warn("the directory locks on the first failure, so no budget can stay below it; raise its threshold")
-		} else if budget >= policy.Threshold {
-			warn("the directory locks on failure %d, and our budget is %d guesses, so guesses through factorlock can lock people out of the directory itself; set max_failures to %d or less, or raise its threshold",
-				policy.Threshold, budget, policy.Threshold-2)
+		case largest == 0:
+			warn("the directory locks on failure %d, so two budgets, for strangers and for familiar sources, can't stay below it; raise its threshold", policy.Threshold)
+		case limits.Budget() > largest:
+			warn("the directory locks on failure %d, and %s, so guesses through factorlock can lock people out of the directory itself; set max_failures to %d or less, or raise its threshold",
+				policy.Threshold, budget, largest-1)
+		}
+		if smart.Repeats > 0 && (policy.Window == 0 || policy.Window > time.Hour) {
+			warn("a repeated wrong password reaches the directory once an hour, and it remembers failures for longer, so a device with an old password can still lock its owner there; have it forget failures after an hour or less")
 		}
 		for _, ours := range []struct {
 			key   string

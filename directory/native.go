@@ -31,14 +31,14 @@ const (
 	generalizedTime = "20060102150405Z0700"
 )
 
-func (v Vendor) nativeAttributes() []string {
-	switch v {
+func (i *Info) nativeAttributes() []string {
+	switch i.Vendor {
 	case ActiveDirectory:
-		return []string{adComputed, adLockoutTime, adBadCount}
+		return []string{adComputed, adLockoutTime, adBadCount, adChanged}
 	case OpenLDAP:
-		return []string{ppolicyLocked, ppolicyFailure, ppolicyPolicy}
+		return []string{ppolicyLocked, ppolicyFailure, ppolicyPolicy, ppolicyChanged}
 	case DS389:
-		return []string{dsRetryCount, dsUnlockTime, ppolicyPolicy}
+		return []string{dsRetryCount, dsUnlockTime, ppolicyPolicy, dsChanged}
 	}
 	return nil
 }
@@ -46,6 +46,21 @@ func (v Vendor) nativeAttributes() []string {
 func number(entry *ldap.Entry, attribute string) int64 {
 	n, _ := strconv.ParseInt(entry.GetEqualFoldAttributeValue(attribute), 10, 64)
 	return n
+}
+
+// timeOf is zero if the entry has no such time.
+func timeOf(entry *ldap.Entry, attribute string) time.Time {
+	at, _ := time.Parse(generalizedTime, entry.GetEqualFoldAttributeValue(attribute))
+	return at
+}
+
+// adTime is zero for 0, which Active Directory uses for "never".
+func adTime(ticks int64) time.Time {
+	const secondsFrom1601To1970 = 11644473600
+	if ticks <= 0 {
+		return time.Time{}
+	}
+	return time.Unix(ticks/1e7-secondsFrom1601To1970, ticks%1e7*100).UTC()
 }
 
 // nativeState reads the server's own lockout off an entry. The marks of a lock outlive it, and a user who
@@ -80,13 +95,10 @@ func (c *Client) nativeState(ctx context.Context, entry *ldap.Entry) (native loc
 
 // adLock adds what it can find out about the end of a lock that the server has already confirmed.
 func (c *Client) adLock(ctx context.Context, entry *ldap.Entry) *lockout.Lock {
-	lock := &lockout.Lock{Reason: lockout.LockedByDirectory}
-	ticks := number(entry, adLockoutTime)
-	if ticks == 0 {
+	lock := &lockout.Lock{Reason: lockout.LockedByDirectory, Since: adTime(number(entry, adLockoutTime)).Truncate(time.Second)}
+	if lock.Since.IsZero() {
 		return lock
 	}
-	const secondsFrom1601To1970 = 11644473600
-	lock.Since = time.Unix(ticks/1e7-secondsFrom1601To1970, 0).UTC()
 	user, err := c.Read(ctx, entry.DN, "msDS-ResultantPSO")
 	if err != nil || user == nil {
 		return lock
@@ -174,7 +186,7 @@ func (u *Users) ScanLocked(ctx context.Context, visit func(lockout.User) error) 
 	filter := map[Vendor]string{
 		ActiveDirectory: "(" + adLockoutTime + ">=1)", OpenLDAP: "(" + ppolicyLocked + "=*)", DS389: "(" + dsUnlockTime + "=*)",
 	}[u.info.Vendor]
-	return u.client.Scan(ctx, filter, u.info.Vendor.nativeAttributes(), func(user lockout.User, entry *ldap.Entry) error {
+	return u.client.Scan(ctx, filter, u.info.nativeAttributes(), func(user lockout.User, entry *ldap.Entry) error {
 		native, err := u.client.nativeState(ctx, entry)
 		if native.Lock == nil {
 			return err

@@ -40,16 +40,30 @@ func (c *Client) lookAtNativeSight(ctx context.Context, user lockout.User) error
 	if !c.info.mayHideLock() {
 		return nil
 	}
-	// For a reader without the right, a test and its negation are both undefined.
-	var filter strings.Builder
-	for _, attribute := range c.info.lockAttributes() {
-		fmt.Fprintf(&filter, "(|(%[1]s=*)(!(%[1]s=*)))", attribute)
+	if c.info.Vendor == DS389 {
+		// Look-ups go by the policies as last read. Without any, they show no password changes.
+		_, _ = c.NativePolicies(ctx)
 	}
-	entries, err := c.Search(ctx, &ldap.SearchRequest{BaseDN: user.DN, Filter: "(&" + filter.String() + ")", Attributes: []string{"1.1"}})
+	seen, err := c.sees(ctx, user.DN, c.info.lockAttributes()...)
 	if err == nil {
-		c.nativeHidden.Store(len(entries) == 0)
+		c.nativeHidden.Store(!seen)
 	}
 	return ignoreMissing(err)
+}
+
+// sees reports whether the service account may read these attributes of an entry, if it has them or not.
+func (c *Client) sees(ctx context.Context, dn string, attributes ...string) (bool, error) {
+	// For a reader without the right, a test and its negation are both undefined.
+	test := "(|(%[1]s=*)(!(%[1]s=*)))"
+	if c.info.Vendor == ActiveDirectory {
+		test = "(%s=*)" // There it is taken as absent, so this suits only what every user has.
+	}
+	var filter strings.Builder
+	for _, attribute := range attributes {
+		fmt.Fprintf(&filter, test, attribute)
+	}
+	entries, err := c.Search(ctx, &ldap.SearchRequest{BaseDN: dn, Filter: "(&" + filter.String() + ")", Attributes: []string{"1.1"}})
+	return len(entries) > 0, err
 }
 
 func (c *Client) watchNativeSight(ctx context.Context) {

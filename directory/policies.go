@@ -30,6 +30,8 @@ type NativePolicy struct {
 
 	// locks is set where the server honours a lock, which on OpenLDAP needs no threshold.
 	locks bool
+	// tracks is set where 389 DS notes the time of every password change.
+	tracks bool
 }
 
 // NativePolicies reads the policies of the server's own lockout, fine-grained ones too.
@@ -60,9 +62,9 @@ func (c *Client) readPolicies(ctx context.Context) ([]NativePolicy, error) {
 	return nil, nil
 }
 
-// policyFields names a vendor's attributes. enabled and unlocks are switches, and empty where there are none.
+// policyFields names a vendor's attributes. Those from enabled on are switches, and empty where there are none.
 type policyFields struct {
-	threshold, duration, window, enabled, unlocks string
+	threshold, duration, window, enabled, unlocks, tracks, skips string
 	// unit is negative on Active Directory, which stores intervals that way.
 	unit time.Duration
 }
@@ -73,7 +75,7 @@ var (
 	ppolicyFields  = policyFields{threshold: "pwdMaxFailure", duration: "pwdLockoutDuration", window: "pwdFailureCountInterval", enabled: "pwdLockout", unit: time.Second}
 	dsFields       = policyFields{
 		threshold: "passwordMaxFailure", duration: "passwordLockoutDuration", window: "passwordResetFailureCount",
-		enabled: "passwordLockout", unlocks: "passwordUnlock", unit: time.Second,
+		enabled: "passwordLockout", unlocks: "passwordUnlock", tracks: "passwordTrackUpdateTime", skips: "passwordAdminSkipInfoUpdate", unit: time.Second,
 	}
 )
 
@@ -103,7 +105,7 @@ func (c *Client) readPolicy(ctx context.Context, dn string, fields policyFields)
 }
 
 func (c *Client) searchPolicies(ctx context.Context, base string, scope int, filter string, f policyFields) ([]NativePolicy, error) {
-	attributes := slices.DeleteFunc([]string{f.threshold, f.duration, f.window, f.enabled, f.unlocks}, func(a string) bool { return a == "" })
+	attributes := slices.DeleteFunc([]string{f.threshold, f.duration, f.window, f.enabled, f.unlocks, f.tracks, f.skips}, func(a string) bool { return a == "" })
 	entries, err := c.Search(ctx, &ldap.SearchRequest{BaseDN: base, Scope: scope, Filter: filter, Attributes: attributes})
 	if ldap.IsErrorWithCode(err, ldap.LDAPResultInsufficientAccessRights) {
 		err = nil
@@ -118,9 +120,12 @@ func (c *Client) searchPolicies(ctx context.Context, base string, scope int, fil
 			return 0
 		}
 		policy := NativePolicy{DN: entry.DN, Threshold: int(number(entry, f.threshold)), Duration: interval(f.duration), Window: interval(f.window)}
-		policy.locks = policy.Threshold > 0
+		isOn := func(attribute string) bool {
+			return containsFold([]string{"TRUE", "on"}, entry.GetEqualFoldAttributeValue(attribute))
+		}
+		policy.locks, policy.tracks = policy.Threshold > 0, isOn(f.tracks) && !isOn(f.skips)
 		if f.enabled != "" {
-			policy.locks = containsFold([]string{"TRUE", "on"}, entry.GetEqualFoldAttributeValue(f.enabled))
+			policy.locks = isOn(f.enabled)
 		}
 		if !policy.locks {
 			policy.Threshold = 0
@@ -143,6 +148,15 @@ type policyCache struct {
 	read     time.Time
 }
 
+// tracksChanges asks nothing of the server.
+func (cache *policyCache) tracksChanges(dn string) bool {
+	cache.mu.Lock()
+	defer cache.mu.Unlock()
+	return slices.ContainsFunc(cache.policies, func(p NativePolicy) bool { return p.tracks && sameDN(p.DN, dn) })
+}
+
+func sameDN(a, b string) bool { return a == b || isUnder(a, b) && isUnder(b, a) }
+
 // policiesOf returns the policy named dn, or if dn is empty the one named fallback, or if that is too, all of them.
 func (c *Client) policiesOf(ctx context.Context, dn, fallback string) ([]NativePolicy, error) {
 	cache := &c.policies
@@ -159,6 +173,6 @@ func (c *Client) policiesOf(ctx context.Context, dn, fallback string) ([]NativeP
 		dn = fallback
 	}
 	return slices.DeleteFunc(slices.Clone(policies), func(p NativePolicy) bool {
-		return dn != "" && (!isUnder(p.DN, dn) || !isUnder(dn, p.DN))
+		return dn != "" && !sameDN(p.DN, dn)
 	}), nil
 }

@@ -37,7 +37,7 @@ func (c *Client) Users(records *Records) *Users {
 		u.records = *records
 	}
 	vendor := c.info.Vendor
-	u.attributes = slices.Concat([]string{vendor.idAttribute(), vendor.nameAttribute(), "objectClass"}, vendor.nativeAttributes(), u.records.Attributes)
+	u.attributes = slices.Concat([]string{vendor.idAttribute(), vendor.nameAttribute(), "objectClass"}, c.info.nativeAttributes(), u.records.Attributes)
 	return u
 }
 
@@ -137,7 +137,7 @@ func (u *Users) run(ctx context.Context, q query) (match, error) {
 
 func (u *Users) entryOf(ctx context.Context, m match) (lockout.Entry, error) {
 	native, err := u.client.nativeState(ctx, m.entry)
-	entry := lockout.Entry{User: m.user, Native: native}
+	entry := lockout.Entry{User: m.user, Native: native, PasswordChanged: u.client.passwordChanged(m.entry)}
 	if u.records.Snapshot != nil {
 		// Without a snapshot the engine asks the store, which finds out more and reports the cause.
 		if snapshot, err := u.records.Snapshot(m.entry, m.guarded); err == nil {

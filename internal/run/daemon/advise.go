@@ -34,7 +34,14 @@ func Advise(ctx context.Context, client *directory.Client, cfg *config.Config) (
 		warn("%v, so status may miss the directory's own lock, and unlock can't lift it; follow the set-up page's step on that lock", err)
 	}
 	policy := cfg.Policy
-	advice.Warnings = append(advice.Warnings, capability.NativeWarnings(advice.Native, policy.Methods[policy.PasswordMethod])...)
+	advice.Warnings = append(advice.Warnings, capability.PolicyWarnings(advice.Native, policy)...)
+	if policy.Smart != nil && policy.Smart.Repeats > 0 {
+		if err := client.CheckPasswordChanges(ctx); errors.Is(err, directory.ErrUnreachable) {
+			return Advice{}, err
+		} else if err != nil {
+			warn("the directory doesn't show when a password changes, so repeats of a wrong one are sent to it and can trip its own lockout: %v; follow the set-up page's step on that lock", err)
+		}
+	}
 	if policy.Trial {
 		warn("enforce = false: this is a trial run, and no number of failures stops a guess")
 	}
