@@ -15,16 +15,15 @@ import (
 	"github.com/factorlock/factorlock/lockout"
 )
 
-const (
-	queryTimeout = 5 * time.Second
-	diskFull     = "53100"
-)
+const queryTimeout = 5 * time.Second
 
 // Postgres is a side-car that any number of daemons can share.
 type Postgres struct {
-	pool  *pgxpool.Pool
-	fault lastwrite.Fault
-	found State
+	pool *pgxpool.Pool
+	// target is where new connections go.
+	target atomic.Pointer[pgx.ConnConfig]
+	fault  lastwrite.Fault
+	found  State
 	// expected is the state that this process last saw or set.
 	expected atomic.Value
 }
@@ -58,11 +57,24 @@ func (p *Postgres) read(ctx context.Context, query func(context.Context) error) 
 	defer cancel()
 	err := explainPostgres(query(ctx))
 	if errors.Is(err, ErrUnreachable) {
-		if p.pool.Reset(); ctx.Err() == nil {
+		if p.dropConnections(ctx); ctx.Err() == nil {
 			err = explainPostgres(query(ctx))
 		}
 	}
 	return err
+}
+
+// dropConnections makes the pool look for the primary again.
+func (p *Postgres) dropConnections(ctx context.Context) {
+	if ctx.Err() == nil {
+		p.pool.Reset()
+		return
+	}
+	// A reset would also void the connections that are still on their way past a silent host, time after time.
+	for _, conn := range p.pool.AcquireAllIdle(context.WithoutCancel(ctx)) {
+		_ = conn.Conn().Close(ctx)
+		conn.Release()
+	}
 }
 
 // Swap implements [lockout.Store].
@@ -88,6 +100,8 @@ func (p *Postgres) changeRow(ctx context.Context, statement string, args pgx.Nam
 	}
 	if answer, ok := errors.AsType[*pgconn.PgError](err); err == nil || ok && answer.Code == diskFull {
 		p.fault.Note(explainPostgres(err))
+	} else if ok && answer.Code == readOnly {
+		p.dropConnections(ctx)
 	}
 	return explainPostgres(err)
 }

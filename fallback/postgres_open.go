@@ -2,14 +2,11 @@ package fallback
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
 )
 
@@ -18,8 +15,6 @@ const (
 	setUpLock = 0x666c6f636b0001
 	usageLock = 0x666c6f636b0002
 )
-
-const defaultPoolSize = 16
 
 const createTables = `
 CREATE TABLE factorlock_meta (
@@ -71,6 +66,11 @@ func openPostgres(ctx context.Context, url string, alone bool) (*Postgres, error
 	if err != nil {
 		return nil, err
 	}
+	p.target.Store(config.ConnConfig)
+	config.BeforeConnect = func(_ context.Context, next *pgx.ConnConfig) error {
+		*next = *p.target.Load().Copy()
+		return nil
+	}
 	config.MinConns = max(config.MinConns, 1)
 	if alone {
 		config.MinConns, config.MaxConns, config.MaxConnLifetime = 0, 1, 24*time.Hour
@@ -90,24 +90,6 @@ func openPostgres(ctx context.Context, url string, alone bool) (*Postgres, error
 	return p, nil
 }
 
-func parsePostgresURL(url string) (*pgxpool.Config, error) {
-	config, err := pgxpool.ParseConfig(url)
-	if err != nil {
-		// The parser's message quotes the URL, and can't always find the password in a broken one.
-		return nil, errors.New("store.postgres_url can't be used: check its form, its parameters and the files that they name")
-	}
-	if !strings.Contains(url, "pool_max_conns") {
-		config.MaxConns = defaultPoolSize
-	}
-	if config.ConnConfig.ConnectTimeout == 0 {
-		config.ConnConfig.ConnectTimeout = queryTimeout
-	}
-	params := config.ConnConfig.RuntimeParams
-	params["application_name"], params["client_encoding"] = "factorlock", "UTF8"
-	params["default_transaction_isolation"] = "read committed"
-	return config, nil
-}
-
 // inSetUp runs use in a transaction in which the tables exist and nobody else sets them up. Unless use commits, nothing stays.
 func inSetUp(ctx context.Context, url string, use func(context.Context, pgx.Tx, State) error) error {
 	config, err := parsePostgresURL(url)
@@ -124,7 +106,7 @@ func inSetUp(ctx context.Context, url string, use func(context.Context, pgx.Tx, 
 	if encoding := conn.PgConn().ParameterStatus("server_encoding"); encoding != "UTF8" && encoding != "SQL_ASCII" {
 		return fmt.Errorf("the PostgreSQL database has the encoding %s, which can't hold every name; create one with ENCODING 'UTF8'", encoding)
 	}
-	tx, err := conn.Begin(ctx)
+	tx, err := conn.BeginTx(ctx, pgx.TxOptions{IsoLevel: pgx.ReadCommitted})
 	if err != nil {
 		return explainPostgres(err)
 	}
@@ -189,31 +171,9 @@ func joinUsers(ctx context.Context, conn *pgx.Conn, alone bool, expected State) 
 	if !alone && state != InUse && state != expected {
 		return refusal{fmt.Errorf("the PostgreSQL side-car is now %s; restart this daemon", state)}
 	}
-	// An answered failure must be on disk, whatever the server's default.
-	_, err = conn.Exec(ctx, `SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'`)
+	// Whatever the server's defaults, an answered failure must be on disk, and a swap that loses must not be an error.
+	// A pooler would refuse these as start-up parameters.
+	_, err = conn.Exec(ctx, `SET default_transaction_isolation = 'read committed';
+		SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'`)
 	return err
-}
-
-func explainPostgres(err error) error {
-	if _, final := errors.AsType[refusal](err); err == nil || final || errors.Is(err, context.Canceled) {
-		return err
-	}
-	answer, ok := errors.AsType[*pgconn.PgError](err)
-	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
-	switch {
-	case untrusted:
-		return fmt.Errorf("PostgreSQL's certificate is not trusted (%w); name its CA with sslrootcert in store.postgres_url", err)
-	case !ok && strings.HasSuffix(err.Error(), "server refused TLS connection") && !strings.Contains(err.Error(), "\n"):
-		return errors.New("PostgreSQL offers no TLS; give it a certificate, or change sslmode in store.postgres_url")
-	// The classes of SQLSTATE: 08 is a broken connection, 53 a lack of resources, and 57 a server that starts or stops.
-	case !ok || strings.HasPrefix(answer.Code, "08") || strings.HasPrefix(answer.Code, "53") || strings.HasPrefix(answer.Code, "57"):
-		return fmt.Errorf("%w: PostgreSQL: %s", ErrUnreachable, strings.Join(strings.Fields(err.Error()), " "))
-	case strings.HasPrefix(answer.Code, "28"), answer.Code == "3D000":
-		return fmt.Errorf("PostgreSQL refused the connection (%w); check the user, password and database in store.postgres_url", answer)
-	case answer.Code == "42P01", answer.Code == "42P07":
-		return fmt.Errorf("one of the side-car's two tables is missing from PostgreSQL (%w); restore both from a backup", answer)
-	case answer.Code == "42501":
-		return fmt.Errorf("PostgreSQL denies a right (%w); make the user of store.postgres_url the owner of the database and of its tables", answer)
-	}
-	return fmt.Errorf("PostgreSQL: %w", answer)
 }

@@ -26,15 +26,18 @@ type database struct {
 func TestPostgres(t *testing.T) {
 	server, count := daemontest.Postgres(t), 0
 	for name, test := range map[string]func(database){
-		"store suite":                    func(db database) { storetest.Run(db.T, db.open(), newUser) },
-		"daemons start together":         daemonsStartTogether,
-		"inspecting creates nothing":     inspectingCreatesNothing,
-		"scan crosses pages":             scanCrossesPages,
-		"unusable tables are refused":    unusableTablesAreRefused,
-		"migration and daemon exclude":   migrationAndDaemonExcludeEachOther,
-		"cut-off daemon sees migration":  cutOffDaemonSeesMigration,
-		"check sees rights and standbys": checkSeesRightsAndStandbys,
-		"version 1 dump":                 version1Dump,
+		"store suite":                     func(db database) { storetest.Run(db.T, db.open(), newUser) },
+		"daemons start together":          daemonsStartTogether,
+		"inspecting creates nothing":      inspectingCreatesNothing,
+		"scan crosses pages":              scanCrossesPages,
+		"unusable tables are refused":     unusableTablesAreRefused,
+		"migration and daemon exclude":    migrationAndDaemonExcludeEachOther,
+		"cut-off daemon sees migration":   cutOffDaemonSeesMigration,
+		"check sees rights and standbys":  checkSeesRightsAndStandbys,
+		"version 1 dump":                  version1Dump,
+		"through PgBouncer":               throughPgBouncer,
+		"URL changes under load":          urlChangesUnderLoad,
+		"URL of other records is refused": urlOfOtherRecordsIsRefused,
 	} {
 		t.Run(name, func(t *testing.T) {
 			count++

@@ -20,6 +20,16 @@ type Postgres struct {
 
 // StartPostgres runs a server that keeps its files in dir. Commits are synced to disk, as in production.
 func StartPostgres(dir string) (*Postgres, error) {
+	return startPostgres(dir, "initdb", "-U", "factorlock", "--auth=trust", "--no-sync", "--no-locale", "-E", "UTF8")
+}
+
+// StartStandby runs a second server that streams p's changes, until "SELECT pg_promote()" makes it a primary.
+func (p *Postgres) StartStandby(dir string) (*Postgres, error) {
+	return startPostgres(dir, "pg_basebackup", "-d", p.URL, "--write-recovery-conf", "--checkpoint=fast", "--no-sync")
+}
+
+// startPostgres has the program fill make the data.
+func startPostgres(dir, fill string, args ...string) (*Postgres, error) {
 	found, err := filepath.Glob("/usr/lib/postgresql/*/bin/initdb")
 	if err != nil || len(found) == 0 {
 		return nil, fmt.Errorf("%w: the Debian package postgresql", ErrNotInstalled)
@@ -31,7 +41,7 @@ func StartPostgres(dir string) (*Postgres, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := run(tool("initdb", "-D", data, "-U", "factorlock", "--auth=trust", "--no-sync", "--no-locale", "-E", "UTF8")); err != nil {
+	if err := run(tool(fill, append(args, "-D", data)...)); err != nil {
 		return nil, err
 	}
 	addr, err := freeAddr()

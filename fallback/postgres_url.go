@@ -1,0 +1,104 @@
+package fallback
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgxpool"
+)
+
+const (
+	defaultPoolSize = 16
+	// nextHostAfter leaves a query the time to get past a host that is silent.
+	nextHostAfter = 2 * time.Second
+)
+
+func parsePostgresURL(url string) (*pgxpool.Config, error) {
+	config, err := pgxpool.ParseConfig(url)
+	if err != nil {
+		// The parser's message quotes the URL, and can't always find the password in a broken one.
+		return nil, errors.New("store.postgres_url can't be used: check its form, its parameters and the files that they name")
+	}
+	if !strings.Contains(url, "pool_max_conns") {
+		config.MaxConns = defaultPoolSize
+	}
+	conn := config.ConnConfig
+	if conn.ConnectTimeout == 0 {
+		conn.ConnectTimeout = queryTimeout
+		if slices.ContainsFunc(conn.Fallbacks, func(f *pgconn.FallbackConfig) bool { return f.Host != conn.Host || f.Port != conn.Port }) {
+			conn.ConnectTimeout = nextHostAfter
+		}
+	}
+	// Whatever the URL asks for: a standby takes no write, and may lack a lock.
+	conn.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
+	conn.RuntimeParams["application_name"], conn.RuntimeParams["client_encoding"] = "factorlock", "UTF8"
+	return config, nil
+}
+
+// tryTableLock takes a lock that only a session on the same server, database and table can collide with.
+const tryTableLock = `SELECT pg_try_advisory_xact_lock('factorlock_records'::regclass::oid::int, $1)`
+
+// SetURL changes the password, user or address under a store in use. Calls in flight end on their old connections.
+// After an error the old URL stays: the new one must work, and must lead to the same records.
+func (p *Postgres) SetURL(ctx context.Context, url string) error {
+	config, err := parsePostgresURL(url)
+	if err != nil {
+		return err
+	}
+	key := rand.Int32()
+	release, oldAnswers := p.holdTableLock(ctx, key)
+	defer release()
+	err = inSetUp(ctx, url, func(ctx context.Context, tx pgx.Tx, state State) error {
+		const hint = "so a change to it would drop counts and locks; to move them, stop the daemons and follow docs/stores.md"
+		if state != p.expected.Load().(State) {
+			return refusal{fmt.Errorf("the new store.postgres_url names a database whose side-car is %s, %s", state, hint)}
+		}
+		var elsewhere bool
+		if err := tx.QueryRow(ctx, tryTableLock, key).Scan(&elsewhere); err != nil {
+			return err
+		}
+		if oldAnswers && elsewhere {
+			return refusal{errors.New("the new store.postgres_url names other tables than those in use, " + hint)}
+		}
+		_, err := tx.Exec(ctx, checkRights)
+		return err
+	})
+	if err == nil {
+		p.target.Store(config.ConnConfig)
+		p.pool.Reset()
+	}
+	return err
+}
+
+// holdTableLock fails if the old server is gone, or its password is. Then the new URL is judged as a restart would judge it.
+func (p *Postgres) holdTableLock(ctx context.Context, key int32) (release func(), held bool) {
+	release = func() {}
+	err := p.read(ctx, func(limited context.Context) error {
+		tx, err := p.pool.Begin(limited)
+		if err != nil {
+			return err
+		}
+		rollBack := func() {
+			ctx, cancel := context.WithTimeout(ctx, queryTimeout)
+			defer cancel()
+			_ = tx.Rollback(ctx)
+		}
+		if _, err = tx.Exec(limited, checkRights); err == nil {
+			_, err = tx.Exec(limited, tryTableLock, key)
+		}
+		if err != nil {
+			rollBack()
+			return err
+		}
+		release = rollBack
+		return nil
+	})
+	return release, err == nil
+}
