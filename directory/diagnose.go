@@ -9,6 +9,7 @@ import (
 	"net"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/factorlock/factorlock/internal/leaf/ldapwire"
 )
@@ -55,6 +56,10 @@ func (s *server) noTLS() error {
 	return fmt.Errorf("%s does not speak TLS on that port; put its LDAPS port in directory.urls, or use ldap:// with directory.start_tls", s.url)
 }
 
+func (s *server) onlyTLS() error {
+	return fmt.Errorf("%s expects TLS from the first byte; write ldaps:// in directory.urls", s.url)
+}
+
 // diagnose returns the cause of a failed probe: err itself, unless a test shows a fault in the set-up.
 func (s *server) diagnose(ctx context.Context, err error) error {
 	if op, ok := errors.AsType[*net.OpError](err); ok && op.Op == "dial" || !errors.Is(err, ErrUnreachable) {
@@ -71,7 +76,7 @@ func (s *server) diagnose(ctx context.Context, err error) error {
 	}
 	switch {
 	case isTimeout(err):
-		return fmt.Errorf("%w; if the server is up, check directory.urls, or raise directory.timeout", err)
+		return s.diagnoseSilence(ctx, err)
 	case !errors.Is(err, ErrUnreachable):
 		return err
 	case errors.Is(err, errClientCertificate) && certificate == nil:
@@ -81,11 +86,21 @@ func (s *server) diagnose(ctx context.Context, err error) error {
 	case errors.Is(err, errHandshake):
 		return s.diagnoseHandshake(ctx, err)
 	case !s.ldaps && s.lenientHandshake(ctx, false) != nil:
-		return fmt.Errorf("%s expects TLS from the first byte; write ldaps:// in directory.urls", s.url)
+		return s.onlyTLS()
 	case errors.Is(err, ldapwire.ErrMalformed):
 		return fmt.Errorf("%s does not answer in LDAP; check the port in directory.urls", s.url)
 	}
 	return err
+}
+
+// diagnoseSilence is brief, and tests only a server that has never been up, so that it delays no failover.
+func (s *server) diagnoseSilence(ctx context.Context, err error) error {
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	if neverUp := s.health().since.IsZero(); neverUp && !s.ldaps && s.lenientHandshake(ctx, false) != nil {
+		return s.onlyTLS()
+	}
+	return fmt.Errorf("%w; if the server is up, check directory.urls, or raise directory.timeout", err)
 }
 
 func (s *server) diagnoseHandshake(ctx context.Context, err error) error {

@@ -16,7 +16,7 @@ import (
 func serveCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use: "serve --config FILE", Short: "Run the daemon", Args: cobra.NoArgs,
-		Long: "Run the daemon. SIGHUP reloads the policy, tokens and certificates; SIGTERM lets requests in flight finish.",
+		Long: "Run the daemon. SIGHUP reloads the policy, secrets and certificates; SIGTERM lets requests in flight finish.",
 	}
 	path := configFlag(command)
 	command.RunE = action(func(command *cobra.Command, _ []string) error {

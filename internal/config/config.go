@@ -30,6 +30,8 @@ type Config struct {
 	Webhooks  []Webhook
 	// SecretFiles has the path of every secret, certificate and key that was read, once each.
 	SecretFiles []string
+
+	text string
 }
 
 // Directory is the [directory] table.

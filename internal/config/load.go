@@ -20,13 +20,20 @@ func Load(path string) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
+	return load(path, absolute, text)
+}
+
+// Reread reads the files that the config names again, but not the config file, which may be in the middle of an edit.
+func (c *Config) Reread() (*Config, error) { return load(c.Path, c.Path, c.text) }
+
+func load(path, absolute, text string) (*Config, error) {
 	doc := newDocument(path, filepath.Dir(absolute))
 	values, ok := doc.parse(text)
 	if !ok {
 		return nil, doc.err()
 	}
 	config := read(value{doc: doc, raw: values}.table())
-	config.Path = absolute
+	config.Path, config.text = absolute, text
 	doc.rejectUnknown()
 	if err := doc.err(); err != nil {
 		return nil, err

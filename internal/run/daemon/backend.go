@@ -41,7 +41,7 @@ func (b *backend) close() error {
 
 // Connect reaches the directory that a config names.
 func Connect(ctx context.Context, cfg config.Directory) (*directory.Client, error) {
-	return connectDirectory(ctx, cfg, directory.NewCredentials(cfg.BindPassword, nil), nil, nil)
+	return connectDirectory(ctx, cfg, directory.NewCredentials(cfg.BindPassword, cfg.Certificate), nil, nil)
 }
 
 func connectDirectory(ctx context.Context, cfg config.Directory, credentials *directory.Credentials, logger *slog.Logger, observe func(string, time.Duration)) (*directory.Client, error) {

@@ -43,6 +43,9 @@ type Daemon struct {
 	current      atomic.Pointer[config.Config]
 	reloading    sync.Mutex
 	reloadFailed atomic.Bool
+	// loaded is the file as it was last read without an error.
+	loaded        atomic.Pointer[config.Config]
+	secretsFailed atomic.Bool
 	// credentials outlast each try to connect, so that a refused password is not tried with every one.
 	credentials *directory.Credentials
 
@@ -74,7 +77,8 @@ func Start(options Options) (*Daemon, error) {
 		ready: make(chan struct{}), failed: make(chan error, 1),
 	}
 	d.current.Store(cfg)
-	d.credentials = directory.NewCredentials(cfg.Directory.BindPassword, nil)
+	d.loaded.Store(cfg)
+	d.credentials = directory.NewCredentials(cfg.Directory.BindPassword, cfg.Directory.Certificate)
 	d.health.starting.set(errors.New("starting"))
 	d.metrics = metrics.New(options.Version, d.state)
 	d.metrics.AddMethods(cfg.Policy)
@@ -94,6 +98,7 @@ func Start(options Options) (*Daemon, error) {
 	}
 	d.logger.Info("listening", append([]any{"version", options.Version}, d.Addresses.attributes()...)...)
 	d.workers.Go(func() { d.connect(ctx) })
+	d.workers.Go(func() { d.watchSecrets(ctx) })
 	return d, nil
 }
 

@@ -80,7 +80,7 @@ func (d *Daemon) unready() error {
 
 func (d *Daemon) state() metrics.State {
 	state := metrics.State{
-		Ready: d.unready() == nil, Enforcing: !d.current.Load().Policy.Trial, Reloaded: !d.reloadFailed.Load(),
+		Ready: d.unready() == nil, Enforcing: !d.current.Load().Policy.Trial, Reloaded: !d.reloadFailed.Load() && !d.secretsFailed.Load(),
 		Survey: d.health.survey.Load(), Servers: d.directoryServers(),
 	}
 	if b := d.backend.Load(); b != nil {

@@ -28,6 +28,7 @@ func (d *Daemon) Reload() error {
 	return errors.Join(err, auditErr)
 }
 
+// apply takes up what can change while the daemon runs, after a reload or a changed secret file.
 func (d *Daemon) apply(next *config.Config) error {
 	if b := d.backend.Load(); b != nil {
 		if err := b.engine.SetPolicy(next.Policy); err != nil {
@@ -48,6 +49,8 @@ func (d *Daemon) apply(next *config.Config) error {
 	d.applyCredentials(&current, next)
 	d.applyConsoleKey(&current, next)
 	d.current.Store(&current)
+	d.loaded.Store(next)
+	d.secretsFailed.Store(false)
 	wake(d.locksChanged)
 	if stale := differences(current, *next); len(stale) > 0 {
 		d.logger.Warn("reloaded, but some changes need a restart", "tables", stale)
@@ -62,7 +65,8 @@ func (d *Daemon) applyCredentials(current, next *config.Config) {
 	if current.Directory.BindDN == next.Directory.BindDN {
 		current.Directory.BindPassword = next.Directory.BindPassword
 	}
-	d.credentials.Set(current.Directory.BindPassword, nil)
+	current.Directory.Certificate = next.Directory.Certificate
+	d.credentials.Set(current.Directory.BindPassword, current.Directory.Certificate)
 }
 
 // applyConsoleKey ends the sessions that the old key protected.
@@ -77,11 +81,16 @@ func (d *Daemon) applyConsoleKey(current, next *config.Config) {
 	}
 }
 
-func differences(running, wanted config.Config) []string {
-	// A pool holds functions, which never compare equal.
+// withCAsOf makes wanted comparable with running: a pool holds functions, which never compare equal.
+func withCAsOf(running, wanted config.Config) config.Config {
 	if running.Directory.RootCAs.Equal(wanted.Directory.RootCAs) {
 		wanted.Directory.RootCAs = running.Directory.RootCAs
 	}
+	return wanted
+}
+
+func differences(running, wanted config.Config) []string {
+	wanted = withCAsOf(running, wanted)
 	var tables []string
 	for _, table := range []struct {
 		name string
