@@ -57,22 +57,28 @@ func TestRefusalThatIgnoresThePasswordLooksLikeAWrongOne(t *testing.T) {
 func TestLDAPv2Bind(t *testing.T) {
 	t.Parallel()
 	l := newLab(t, slapdNative, daemontest.Directory(t, testenv.OpenLDAP, testenv.Options{NativeLimit: nativeLimit}), daemontest.Config{})
-	bind := func(password string, want int) {
+	bind := func(name, password string, want int) {
 		w := l.wire()
 		w.send(1, ldapwire.Encode(ldapwire.OpBind, ldapwire.EncodeInt(ldapwire.TagInteger, 2),
-			ldapwire.EncodeText(l.dn), ldapwire.EncodeString(ldapwire.TagSimplePassword, password)))
+			ldapwire.EncodeText(name), ldapwire.EncodeString(ldapwire.TagSimplePassword, password)))
 		w.wantResult(1, want)
 	}
-	bind(right, invalid)
+	nobody := l.server.UserDN("nobody")
+	bind(l.dn, right, ldap.LDAPResultProtocolError)
+	bind(l.dn, wrong, ldap.LDAPResultProtocolError)
+	bind(nobody, wrong, ldap.LDAPResultProtocolError)
+	l.wantState(0, false)
 	wantText(t, l.daemon.Log(), "historical protocol version")
 	conn, err := l.server.ConfigAdmin()
 	must(t, err)
 	allow := ldap.NewModifyRequest("cn=config", nil)
 	allow.Add("olcAllows", []string{"bind_v2"})
+	allow.Add("olcDisallows", []string{"bind_anon"})
 	must(t, conn.Modify(allow))
 	must(t, conn.Close())
-	bind(right, 0)
-	bind(wrong, invalid)
+	bind(l.dn, right, 0)
+	bind(l.dn, wrong, invalid)
+	bind(nobody, wrong, invalid)
 	l.wantState(1, false)
 }
 

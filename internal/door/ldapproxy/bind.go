@@ -61,9 +61,14 @@ func (c *session) tryBind(r request, version ldapwire.Element, name string, cred
 	if len(r.frame) > maxPasswordMessage {
 		return outcome{err: new(refusal(wrongPassword(info.Vendor)))}
 	}
+	number, _ := version.Int()
+	if number != 3 {
+		if err := c.tryVersion(version); err != nil {
+			return outcome{err: err}
+		}
+	}
 	// Unless it is asked, OpenLDAP answers a right but expired password just like a wrong one. LDAPv2 can't ask.
 	isPolicy := func(oid string) bool { return oid == ldap.ControlTypeBeheraPasswordPolicy }
-	number, _ := version.Int()
 	addPolicy := info.Vendor == directory.OpenLDAP && number == 3 && slices.ContainsFunc(info.Controls, isPolicy) && keepControls(r.Controls, isPolicy) == nil
 	if r.Controls.Raw = controls; addPolicy {
 		given, _, _ := ldapwire.Next(controls)
@@ -77,7 +82,7 @@ func (c *session) tryBind(r request, version ldapwire.Element, name string, cred
 	})
 	if o.err == nil && o.verdict == notTried {
 		result, _ := o.reply.ParseResult()
-		c.server.Logger.Warn("the directory refused a bind's version or controls", "from", c.origin.Source, "answer", result.Diagnostic)
+		c.server.Logger.Warn("the directory refused a bind without trying its password", "from", c.origin.Source, "answer", result.Diagnostic)
 	}
 	// The directory's own words would tell a real name from an invented one.
 	if o.err == nil && !provesPassword(o.verdict, info.Vendor) {
@@ -89,12 +94,24 @@ func (c *session) tryBind(r request, version ldapwire.Element, name string, cred
 	return o
 }
 
+// tryVersion asks the directory whether it speaks an LDAP version. It gives no name, so that its refusal can be
+// passed on without telling a real name from an invented one.
+func (c *session) tryVersion(version ldapwire.Element) error {
+	op := ldapwire.Encode(ldapwire.OpBind, version.Raw, ldapwire.EncodeText(""), ldapwire.EncodeString(ldapwire.TagSimplePassword, ""))
+	o := c.bindAnonymously(request{Message: ldapwire.Message{Op: ldapwire.Element{Raw: op}}})
+	if result, err := o.reply.ParseResult(); o.err == nil && err == nil && result.Code == ldap.LDAPResultProtocolError {
+		c.server.Logger.Warn("the directory refused a bind's LDAP version; set the client to version 3", "from", c.origin.Source, "answer", result.Diagnostic)
+		return new(refusal(result))
+	}
+	return o.err
+}
+
 // provesPassword reports whether a directory gives this verdict only to someone who knows the password.
 func provesPassword(verdict lockout.Verdict, vendor directory.Vendor) bool {
 	switch verdict.Reason {
 	case reason.NotTried, reason.Restricted:
 		return false
-	case reason.Disabled:
+	case reason.Disabled, reason.AccountExpired:
 		return vendor == directory.ActiveDirectory
 	}
 	return verdict.Result != lockout.Failure

@@ -12,7 +12,9 @@ import (
 // bindControls are those that belong on a bind.
 var bindControls = []string{
 	ldap.ControlTypeBeheraPasswordPolicy, ldap.ControlTypeVChuPasswordMustChange, ldap.ControlTypeVChuPasswordWarning, oidSessionTracking,
-	"2.16.840.1.113730.3.4.16", // asks for the authorization identity
+	"2.16.840.1.113730.3.4.16",   // asks for the authorization identity
+	"2.16.840.1.113730.3.8.10.7", // FreeIPA: demands a one-time code; without it, the password alone could pass
+	"2.16.840.1.113730.3.8.10.6", // FreeIPA: synchronises a token
 }
 
 var policyRequest = ldapwire.Encode(ldapwire.TagSequence, ldapwire.EncodeText(ldap.ControlTypeBeheraPasswordPolicy))
