@@ -42,12 +42,12 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 		Use:   "factorlock",
 		Short: "Count failed sign-ins per user and per method, and lock accounts, for LDAP and Active Directory",
 		Example: `  factorlock demo
-  factorlock check --config config.toml
+  factorlock init
   factorlock serve --config config.toml`,
 		Version: currentVersion(), SilenceUsage: true, SilenceErrors: true,
 	}
 	root.AddCommand(
-		demoCommand(), serveCommand(), checkCommand(), schemaCommand(), migrateCommand(),
+		demoCommand(), initCommand(), serveCommand(), checkCommand(), schemaCommand(), migrateCommand(),
 		statusCommand(), lockedCommand(), lockCommand(), unlockCommand(), versionCommand(),
 	)
 	root.SetArgs(args)
