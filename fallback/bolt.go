@@ -39,14 +39,20 @@ type Bolt struct {
 }
 
 // OpenBolt verifies the file and opens it, or creates it if there is none. A damaged file is an error, and is left as it is.
-func OpenBolt(path string) (*Bolt, error) {
+func OpenBolt(path string) (*Bolt, error) { return BoltFile{path: path}.Open() }
+
+// Open is [OpenBolt], but doesn't verify again a file that has stayed as it was.
+func (f BoltFile) Open() (*Bolt, error) {
+	path := f.path
 	if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
 		if err := createBolt(path); err != nil {
 			return nil, fmt.Errorf("creating the side-car %s: %w; set store.path to a file in a folder that this user may write", path, err)
 		}
 	}
-	if _, err := InspectBolt(path); err != nil {
-		return nil, err
+	if now, err := os.Stat(path); err != nil || !os.SameFile(now, f.info) || !now.ModTime().Equal(f.info.ModTime()) || now.Size() != f.info.Size() {
+		if _, err := VerifyBolt(path); err != nil {
+			return nil, err
+		}
 	}
 	// The list of free pages is rebuilt at each start, which saves writing it with each commit.
 	db, err := openFile(path, bbolt.Options{NoFreelistSync: true, FreelistType: bbolt.FreelistMapType})

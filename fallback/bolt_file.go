@@ -97,25 +97,38 @@ func guarded(use func() error) (err error) {
 
 // InspectBolt verifies the whole file and changes nothing. While a daemon has it open, the error is [ErrBusy].
 func InspectBolt(path string) (Status, error) {
+	file, err := VerifyBolt(path)
+	return file.Status, err
+}
+
+// BoltFile is a side-car's file that is not open yet.
+type BoltFile struct {
+	Status Status
+	path   string
+	// info is nil unless the file was found sound.
+	info fs.FileInfo
+}
+
+// VerifyBolt is [InspectBolt] for a caller that may go on to open the file.
+func VerifyBolt(path string) (BoltFile, error) {
+	unverified := BoltFile{path: path}
 	info, err := os.Stat(path)
-	if _, linkErr := os.Lstat(path); errors.Is(linkErr, fs.ErrNotExist) {
-		return Status{State: Unused}, nil
-	}
-	if err != nil {
-		return Status{}, fmt.Errorf("opening the side-car: %w; check store.path", err)
-	}
-	if !info.Mode().IsRegular() {
-		return Status{}, fmt.Errorf("store.path %s is not a regular file", path)
-	}
-	if info.Size() == 0 {
-		return Status{}, damaged(path, errors.New("it is empty"))
+	switch _, linkErr := os.Lstat(path); {
+	case errors.Is(linkErr, fs.ErrNotExist):
+		return BoltFile{path: path, Status: Status{State: Unused}}, nil
+	case err != nil:
+		return unverified, fmt.Errorf("opening the side-car: %w; check store.path", err)
+	case !info.Mode().IsRegular():
+		return unverified, fmt.Errorf("store.path %s is not a regular file", path)
+	case info.Size() == 0:
+		return unverified, damaged(path, errors.New("it is empty"))
 	}
 	db, err := openFile(path, bbolt.Options{ReadOnly: true})
 	if err != nil {
-		return Status{}, err
+		return unverified, err
 	}
 	defer func() { _ = db.Close() }()
-	var status Status
+	f := BoltFile{path: path, info: info}
 	var formatErr error
 	err = guarded(func() error {
 		if err := verifyPages(path, db.Info().PageSize); err != nil {
@@ -127,20 +140,20 @@ func InspectBolt(path string) (Status, error) {
 				return errors.New("it is not factorlock's")
 			}
 			version, _ := strconv.Atoi(string(meta.Get(versionKey)))
-			status.State = State(meta.Get(stateKey))
-			if formatErr = checkFormat(version, status.State); formatErr == nil {
-				status.Records, err = verifyRecords(tx.Bucket(recordsBucket))
+			f.Status.State = State(meta.Get(stateKey))
+			if formatErr = checkFormat(version, f.Status.State); formatErr == nil {
+				f.Status.Records, err = verifyRecords(tx.Bucket(recordsBucket))
 			}
 			return err
 		})
 	})
 	if err != nil {
-		return Status{}, damaged(path, err)
+		return unverified, damaged(path, err)
 	}
 	if formatErr != nil {
-		return Status{}, fmt.Errorf("the side-car %s can't be used: %w", path, formatErr)
+		return unverified, fmt.Errorf("the side-car %s can't be used: %w", path, formatErr)
 	}
-	return status, nil
+	return f, nil
 }
 
 func verifyRecords(records *bbolt.Bucket) (int, error) {

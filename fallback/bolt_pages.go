@@ -8,13 +8,12 @@ import (
 	"hash/fnv"
 	"math"
 	"os"
-	"slices"
 )
 
 // bbolt trusts its pages: one wrong page number makes it loop until memory runs out, and its own check
 // runs in a goroutine whose faults nobody can catch. So the tree is walked here before bbolt follows it.
 
-// bbolt's layout, in the machine's byte order.
+// bbolt's private layout, in the machine's byte order. A test fails on any upgrade of bbolt, so that it is compared again.
 const (
 	pageHeaderSize, elementSize, bucketHeaderSize = 16, 16, 16
 	branchPage, leafPage, freelistPage            = 0x01, 0x02, 0x10
@@ -100,7 +99,7 @@ func (w *pageWalk) read(id uint64) ([]byte, error) {
 			return nil, err
 		}
 	}
-	page = slices.Concat(page, make([]byte, int(overflow)*w.pageSize))
+	page = append(page, make([]byte, int(overflow)*w.pageSize)...)
 	_, err := w.file.ReadAt(page[w.pageSize:], offset+int64(w.pageSize))
 	return page, err
 }

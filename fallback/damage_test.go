@@ -7,6 +7,7 @@ import (
 	"maps"
 	"math/rand/v2"
 	"os"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -174,4 +175,24 @@ func TestListOfFreePagesIsVerified(t *testing.T) {
 		t.Fatalf("a sound file: %s", outcome)
 	}
 	wantRefused(t, s.with(list+16, binary.NativeEndian.AppendUint64(nil, uint64(s.pages["branch"][0]/pageSize))), "is damaged")
+}
+
+// bbolt's own Tx.Check can't take the place of bolt_pages.go: a zeroed page makes it end the process, and it goes
+// back a commit without a word when the newer meta page is bad.
+func TestPageLayoutWasComparedWithThisBbolt(t *testing.T) {
+	const compared = "v1.5.1"
+	if used := regexp.MustCompile(`go\.etcd\.io/bbolt (\S+)`).FindSubmatch(readFile(t, "../go.mod"))[1]; string(used) != compared {
+		t.Fatalf("bolt_pages.go follows bbolt %s, and go.mod has %s: compare it with page.go, meta.go and bucket.go "+
+			"in bbolt's internal/common, then name the new version here", compared, used)
+	}
+}
+
+func TestFileDamagedAfterItsVerificationIsRefused(t *testing.T) {
+	s := newSample(t)
+	path := writeFile(t, s.data)
+	file, err := fallback.VerifyBolt(path)
+	must(t, err)
+	must(t, os.Rename(writeFile(t, s.with(s.pages["branch"][0], make([]byte, pageSize))), path))
+	_, err = file.Open()
+	wantError(t, err, "is damaged")
 }

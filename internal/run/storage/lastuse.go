@@ -50,36 +50,34 @@ func readLastUse(cfg config.Store) (use lastUse, err error) {
 	return use, nil
 }
 
-// stillThere is an error if the store that was used last is out of sight.
-func (last lastUse) stillThere(cfg config.Store, report capability.Report, found sidecarStates) error {
+// findLastUse fails if the store that was used last is out of sight.
+func findLastUse(cfg config.Store, report capability.Report, found []sidecar) (lastUse, error) {
+	last, err := readLastUse(cfg)
 	var lost string
-	switch state, configured := found[last.Store]; {
+	switch i := slices.IndexFunc(found, func(s sidecar) bool { return s.kind() == last.Store }); {
 	case last == lastUse{}:
 	case last.Store == inDirectory:
 		visible := report.Store != nil && last == useOf(cfg, capability.Directory)
 		// A migration that ran on another machine leaves this note behind.
-		if state := found[configuredSidecar(cfg).kind()]; !visible && state != fallback.InUse && state != fallback.Migrating {
+		if state := found[0].status.State; !visible && state != fallback.InUse && state != fallback.Migrating {
 			lost = "the directory's attribute " + last.Attribute + ", which this config or this server doesn't have"
 		}
-	case !configured:
+	case i < 0:
 		lost = "PostgreSQL, and store.postgres_url is no longer set"
-	case state == fallback.Unused && last.Store == inFile:
+	case found[i].status.State == fallback.Unused && last.Store == inFile:
 		lost = "the file " + cfg.Path + ", which is now missing or new"
-	case state == fallback.Unused:
+	case found[i].status.State == fallback.Unused:
 		lost = "PostgreSQL, whose tables are now missing or new"
 	}
 	if lost != "" {
-		return fmt.Errorf("the records were last kept in %s; bring that store back or, to drop every count and lock, delete %s", lost, lastUsePath(cfg))
+		return last, fmt.Errorf("the records were last kept in %s; bring that store back or, to drop every count and lock, delete %s", lost, lastUsePath(cfg))
 	}
-	return nil
+	return last, err
 }
 
 // followsLastUse refuses a plan that would leave the records of the last use behind.
 func (p *Plan) followsLastUse(ctx context.Context) error {
-	last, err := readLastUse(p.config)
-	if err == nil {
-		err = last.stillThere(p.config, p.Report, p.found)
-	}
+	last, err := findLastUse(p.config, p.Report, p.found)
 	if err != nil || last.Store != inDirectory || p.Mode != capability.Sidecar || p.Report.Store == nil {
 		return err
 	}

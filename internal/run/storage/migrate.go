@@ -105,26 +105,15 @@ func (m *Migration) open(ctx context.Context, report capability.Report, cfg conf
 	case report.Store != nil:
 		sources = append(sources, report.Store)
 	}
-	candidates := []sidecar{configuredSidecar(cfg)}
-	if cfg.PostgresURL != "" {
-		candidates = append(candidates, sidecar{path: cfg.Path})
-	}
-	found := sidecarStates{}
-	for i := range candidates {
-		if err := candidates[i].inspect(ctx); err != nil {
-			return nil, err
-		}
-		found[candidates[i].kind()] = candidates[i].status.State
-	}
-	// Moving nothing out of a store that has vanished would look like a success.
-	last, err := readLastUse(cfg)
-	if err == nil {
-		err = last.stillThere(cfg, report, found)
-	}
+	found, err := inspectSidecars(ctx, cfg)
 	if err != nil {
 		return nil, err
 	}
-	for i, candidate := range candidates {
+	// Moving nothing out of a store that has vanished would look like a success.
+	if _, err := findLastUse(cfg, report, found); err != nil {
+		return nil, err
+	}
+	for i, candidate := range found {
 		isTarget := i == 0 && m.To == capability.Sidecar
 		if candidate.status.State == fallback.Unused && (m.DryRun || !isTarget) {
 			continue

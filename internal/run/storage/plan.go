@@ -28,19 +28,19 @@ type Plan struct {
 	client  *directory.Client
 	config  config.Store
 	sidecar sidecar
-	found   sidecarStates
+	found   []sidecar
 }
 
 // Decide changes no data.
 func Decide(ctx context.Context, client *directory.Client, cfg config.Store) (*Plan, error) {
-	p := &Plan{client: client, config: cfg, sidecar: configuredSidecar(cfg), found: sidecarStates{}}
+	p := &Plan{client: client, config: cfg}
 	var err error
 	if p.Report, err = capability.Inspect(ctx, client, cfg.Attribute); err != nil {
 		return nil, err
 	}
 	wanted := capability.Mode(cfg.Mode)
 	if wanted != capability.Unsupported {
-		if err := p.inspectSidecars(ctx); err != nil {
+		if err := p.inspect(ctx); err != nil {
 			return nil, err
 		}
 	}
@@ -51,33 +51,23 @@ func Decide(ctx context.Context, client *directory.Client, cfg config.Store) (*P
 		err = p.followsLastUse(ctx)
 	}
 	if err == nil && p.Mode == capability.Sidecar && p.sidecar.url == "" {
-		err = checkWritable(cfg.Path)
+		if err := CheckWritable(cfg.Path); err != nil {
+			return p, fmt.Errorf("the side-car %s can't be written (%w); set store.path to a file in a folder that this user may write", cfg.Path, err)
+		}
 	}
 	return p, err
 }
 
-func (p *Plan) inspectSidecars(ctx context.Context) error {
-	err := p.sidecar.inspect(ctx)
-	if p.Busy = errors.Is(err, fallback.ErrBusy); p.Busy {
-		p.sidecar.status, err = fallback.Status{State: fallback.InUse}, nil
-	}
-	if p.found[inFile] = p.sidecar.status.State; err != nil || p.sidecar.url == "" {
+func (p *Plan) inspect(ctx context.Context) (err error) {
+	p.found, err = inspectSidecars(ctx, p.config)
+	if p.Busy = errors.Is(err, fallback.ErrBusy) && p.config.PostgresURL == ""; p.Busy {
+		p.found[0].status.State = fallback.InUse
+	} else if err != nil {
 		return err
 	}
-	file := sidecar{path: p.config.Path}
-	if err := file.inspect(ctx); err != nil {
-		return err
-	}
-	p.found = sidecarStates{inFile: file.status.State, inPostgres: p.sidecar.status.State}
-	if file.status.Records > 0 && file.status.State != fallback.Retired {
+	p.sidecar = p.found[0]
+	if file := p.found[len(p.found)-1]; p.sidecar.url != "" && file.status.Records > 0 && file.status.State != fallback.Retired {
 		return fmt.Errorf("store.postgres_url is set, but %s still holds records; move them with: factorlock migrate --to sidecar --config FILE", file)
-	}
-	return nil
-}
-
-func checkWritable(path string) error {
-	if err := CheckWritable(path); err != nil {
-		return fmt.Errorf("the side-car %s can't be written (%w); set store.path to a file in a folder that this user may write", path, err)
 	}
 	return nil
 }

@@ -16,13 +16,11 @@ const (
 	inPostgres  = "postgres"
 )
 
-// sidecarStates holds, by kind, the side-cars that the config leads to.
-type sidecarStates map[string]fallback.State
-
 // sidecar is a side-car that is not open yet.
 type sidecar struct {
 	path, url string
 	status    fallback.Status
+	file      fallback.BoltFile
 }
 
 func configuredSidecar(cfg config.Store) sidecar {
@@ -43,19 +41,24 @@ func (s sidecar) String() string {
 	return "the file " + s.path
 }
 
-func (s *sidecar) inspect(ctx context.Context) (err error) {
-	if s.url != "" {
-		s.status, err = fallback.InspectPostgres(ctx, s.url)
-	} else {
-		s.status, err = fallback.InspectBolt(s.path)
+// inspectSidecars returns the configured side-car, and after it the file if PostgreSQL has taken its place.
+func inspectSidecars(ctx context.Context, cfg config.Store) ([]sidecar, error) {
+	var found []sidecar
+	if cfg.PostgresURL != "" {
+		status, err := fallback.InspectPostgres(ctx, cfg.PostgresURL)
+		if err != nil {
+			return nil, err
+		}
+		found = append(found, sidecar{url: cfg.PostgresURL, status: status})
 	}
-	return err
+	file, err := fallback.VerifyBolt(cfg.Path)
+	return append(found, sidecar{path: cfg.Path, status: file.Status, file: file}), err
 }
 
 func (s sidecar) open(ctx context.Context, alone bool) (fallback.Sidecar, error) {
 	switch {
 	case s.url == "":
-		return fallback.OpenBolt(s.path)
+		return s.file.Open()
 	case alone:
 		return fallback.OpenPostgresAlone(ctx, s.url)
 	}
