@@ -51,7 +51,7 @@ func (d *dialog) Ask(q setup.Question) (string, error) {
 		defer close(answer)
 		if !q.Secret {
 			if line, err := d.input.ReadString('\n'); err == nil {
-				answer <- strings.TrimSpace(line)
+				answer <- unquoted(strings.TrimSpace(line))
 			}
 		} else if secret, err := term.ReadPassword(terminal); err == nil {
 			say(d.prompts, "")
@@ -67,4 +67,12 @@ func (d *dialog) Ask(q setup.Question) (string, error) {
 	}
 	say(d.prompts, "")
 	return "", errors.New("stopped; nothing was written")
+}
+
+// unquoted drops the quotes that a shell or a config would have needed.
+func unquoted(text string) string {
+	if len(text) > 1 && text[0] == text[len(text)-1] && strings.Contains(`"'`, text[:1]) {
+		return text[1 : len(text)-1]
+	}
+	return text
 }

@@ -74,7 +74,7 @@ func TestInitOnATerminal(t *testing.T) {
 			term := l.onTerminal(cmd)
 			term.answer("Directory URL", l.server.TLSURL+"\r")
 			term.answer("Trust it?", "yes\r")
-			term.answer("Service account", l.server.ServiceDN+"\r")
+			term.answer("Service account", "'"+l.server.ServiceDN+"'\r")
 			term.answer("Its password", keys)
 			return cmd, term
 		}

@@ -93,7 +93,7 @@ func TestInitByFlags(t *testing.T) {
 			}
 			for _, trust := range []string{"--ca-file=" + l.server.CAFile, "--ca-fingerprint=" + l.topFingerprint()} {
 				output, cmd := run("--url", url, trust)
-				if !cmd.ProcessState.Success() || strings.Contains(output, "unencrypted") || strings.Contains(output, "our budget") {
+				if !cmd.ProcessState.Success() || strings.Contains(output, "unencrypted") || strings.Contains(output, "raise its threshold") {
 					l.Fatalf("%s %s: %v:\n%s", url, trust, cmd.ProcessState, output)
 				}
 				wantText(l, output, "Found "+vendor, "locks on failure 5, so max_failures is 1", "serve will work", "factorlock serve --config config.toml")

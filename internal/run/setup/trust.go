@@ -34,14 +34,14 @@ func (t *trust) load(o Options) (err error) {
 	for _, text := range o.Fingerprints {
 		sum, err := hex.DecodeString(fingerprintFrills.ReplaceAllString(text, ""))
 		if err != nil || len(sum) != sha256.Size {
-			return fmt.Errorf("--ca-fingerprint takes the 64 hex digits of a SHA-256 fingerprint, not the shorter thumbprint that Windows shows; %s", howToFingerprint)
+			return fmt.Errorf("--ca-fingerprint takes the 64 hex digits of a SHA-256 fingerprint, not the shorter thumbprint that Windows shows; get it with: %s", showFingerprint)
 		}
 		t.fingerprints = append(t.fingerprints, spell(sum))
 	}
 	return nil
 }
 
-const howToFingerprint = "get it with: openssl x509 -noout -fingerprint -sha256 -in CERTIFICATE"
+const showFingerprint = "openssl x509 -noout -fingerprint -sha256 -in CERTIFICATE"
 
 var fingerprintFrills = regexp.MustCompile(`(?i)^\s*sha-?256( fingerprint)?[=:]|[:\s]`)
 
@@ -111,7 +111,8 @@ func (t *trust) accept(server *url.URL, chain []*x509.Certificate, dialog Dialog
 	if t.isGiven() {
 		return nil, fmt.Errorf("--ca-fingerprint matches no certificate that %s sends, so it was given no password; if the server leaves its CA out, give that as --ca-file", server)
 	}
-	dialog.Say("Whoever holds its key will see every password. Compare the fingerprint with the original's; %s", howToFingerprint)
+	dialog.Say("Whoever holds its key will see every password. Compare the fingerprint with the original's:")
+	dialog.Say("  %s", showFingerprint)
 	answer, err := dialog.Ask(Question{Text: "Trust it? (yes or no)", Flag: "--ca-file or --ca-fingerprint"})
 	if err == nil && !slices.Contains([]string{"y", "yes"}, strings.ToLower(answer)) {
 		err = fmt.Errorf("%s was not trusted, and was given no password; to name its CA yourself, add --ca-file", server)
