@@ -71,7 +71,7 @@ func (d *dialog) Ask(q setup.Question) (string, error) {
 
 // unquoted drops the quotes that a shell or a config would have needed.
 func unquoted(text string) string {
-	if len(text) > 1 && text[0] == text[len(text)-1] && strings.Contains(`"'`, text[:1]) {
+	if len(text) > 1 && text[0] == text[len(text)-1] && (text[0] == '"' || text[0] == '\'') {
 		return text[1 : len(text)-1]
 	}
 	return text

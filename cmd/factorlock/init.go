@@ -31,7 +31,7 @@ func initCommand() *cobra.Command {
 	flags.StringVar(&o.CAFile, "ca-file", "", "trust the CAs in this PEM `file`")
 	flags.StringArrayVar(&o.Fingerprints, "ca-fingerprint", nil, "trust the certificate with this `SHA-256` fingerprint, of those that a server sends; may be repeated")
 	flags.BoolVar(&o.AllowPlaintext, "allow-plaintext", false, "use ldap:// without StartTLS")
-	flags.StringArrayVar(&o.BaseDNs, "base-dn", nil, "the `DN` under which the users are, if not the one that the server names; may be repeated")
+	flags.StringArrayVar(&o.Bases, "base-dn", nil, "the `DN` under which the users are, if not the one that the server names; may be repeated")
 	flags.StringVar(&o.UserFilter, "user-filter", "", "an LDAP `filter` with {user}, if the vendor's default finds nobody")
 	flags.StringVar(&o.TLSCert, "tls-cert", "", "a PEM `file` with a client certificate, if the servers ask for one")
 	flags.StringVar(&o.TLSKey, "tls-key", "", "a PEM `file` with its key")

@@ -40,12 +40,13 @@ type Directory struct {
 	BindDN       string
 	BindPassword string
 	BaseDN       string
-	MoreBaseDNs  []string // the rest, where base_dn is a list
-	UserFilter   string   // holds {user}; empty for the vendor's default
-	StartTLS     bool
-	RootCAs      *x509.CertPool   // nil for the system's
-	Certificate  *tls.Certificate // shown to the servers; nil for none
-	Timeout      time.Duration
+	// MoreBaseDNs are the rest, where base_dn is a list.
+	MoreBaseDNs []string //nolint:revive // DNs, not DNS
+	UserFilter  string   // holds {user}; empty for the vendor's default
+	StartTLS    bool
+	RootCAs     *x509.CertPool   // nil for the system's
+	Certificate *tls.Certificate // shown to the servers; nil for none
+	Timeout     time.Duration
 	// FailbackDelay is how long a preferred server must be up before it is used again.
 	FailbackDelay time.Duration
 }

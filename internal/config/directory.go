@@ -21,7 +21,7 @@ var logonName = regexp.MustCompile(`^[^@\\=]+[@\\][^@\\=]+$`)
 // readDirectory also returns the method that counts the directory's password.
 func readDirectory(t value) (d Directory, method lockout.Method) {
 	urls, account, password := t.key("urls"), t.key("bind_dn"), t.secret("bind_password")
-	d.BaseDN, d.MoreBaseDNs = baseDNs(t.key("base_dn"))
+	d.BaseDN, d.MoreBaseDNs = bases(t.key("base_dn"))
 	method = passwordMethod(t.key("password_method"))
 	d.UserFilter = userFilter(t.key("user_filter"))
 	startTLS, caFile := t.key("start_tls"), t.key("ca_file")
@@ -54,8 +54,8 @@ func CheckAccount(name string) error {
 
 func isLDAPS(url string) bool { return strings.HasPrefix(url, "ldaps:") }
 
-// baseDNs reads one DN, or a list of them.
-func baseDNs(v value) (first string, more []string) {
+// bases reads one DN, or a list of them.
+func bases(v value) (first string, more []string) {
 	const example = "dc=example,dc=test"
 	if _, isList := v.raw.([]any); !isList {
 		return v.neededDN(example), nil

@@ -14,9 +14,10 @@ const (
 )
 
 func readHTTP(t value) (h HTTP) {
-	listen, wantsTLS := t.key("listen"), false
+	listen := t.key("listen")
 	h.Listen = listen.address("127.0.0.1:8389")
-	h.Certificate, wantsTLS = t.certificate("server")
+	certificate, wantsTLS := t.certificate("server")
+	h.Certificate = certificate
 	listen.failIf(!t.key("allow_plaintext").allows() && exposed(h.Listen) && !wantsTLS, plaintextProblem)
 	h.Tokens = readTokens(t.key("tokens").needSome("add [[http.tokens]] with a name, a role and a secret_file"))
 	h.Forwarders = t.key("forwarders").networks()
@@ -44,12 +45,13 @@ func readTokens(v value) (tokens []Token) {
 }
 
 func readProxy(t value) *Proxy {
-	p, listen, listenTLS, wantsTLS := &Proxy{}, t.key("listen"), t.key("listen_tls"), false
+	p, listen, listenTLS := &Proxy{}, t.key("listen"), t.key("listen_tls")
 	if listen.set() || !listenTLS.set() {
 		p.Listen = listen.address("127.0.0.1:1389")
 	}
 	p.ListenTLS = listenTLS.address("")
-	p.Certificate, wantsTLS = t.certificate("server")
+	certificate, wantsTLS := t.certificate("server")
+	p.Certificate = certificate
 	p.RequireTLS = !t.key("allow_plaintext").allows() && exposed(p.Listen)
 	listen.failIf(p.RequireTLS && !wantsTLS, plaintextProblem)
 	listenTLS.failIf(p.ListenTLS != "" && !wantsTLS, "needs a certificate; set tls_cert and tls_key")

@@ -23,7 +23,7 @@ var (
 
 // findBase takes the base DN from the flags, or from the server if that leaves no doubt, or else asks.
 func (r *run) findBase() error {
-	if len(r.BaseDNs) == 0 {
+	if len(r.Bases) == 0 {
 		bases := likelyBases(readRoot(r.found), r.found.BindDN)
 		if len(bases) != 1 {
 			if len(bases) > 1 {
@@ -34,9 +34,9 @@ func (r *run) findBase() error {
 				return err
 			}
 		}
-		r.BaseDNs = bases
+		r.Bases = bases
 	}
-	r.found.BaseDN, r.found.MoreBaseDNs = r.BaseDNs[0], r.BaseDNs[1:]
+	r.found.BaseDN, r.found.MoreBaseDNs = r.Bases[0], r.Bases[1:]
 	return nil
 }
 

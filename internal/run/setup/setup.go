@@ -23,7 +23,7 @@ const timeout = 5 * time.Second
 // Options are the flags of factorlock init. What is needed and left empty is asked for.
 type Options struct {
 	ConfigPath           string
-	URLs, BaseDNs        []string
+	URLs, Bases          []string
 	BindDN, PasswordFile string
 	UserFilter           string
 	CAFile               string
@@ -71,7 +71,7 @@ func Run(ctx context.Context, options Options, dialog Dialog) (*config.Config, e
 		return nil, inFlags(err)
 	}
 	defer client.Close()
-	r.Say("Found %s, with users under %s.", vendorNames[client.Info().Vendor], strings.Join(r.BaseDNs, " and "))
+	r.Say("Found %s, with users under %s.", vendorNames[client.Info().Vendor], strings.Join(r.Bases, " and "))
 	policies, err := client.NativePolicies(ctx)
 	if errors.Is(err, directory.ErrUnreachable) {
 		return nil, inFlags(err)

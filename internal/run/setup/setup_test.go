@@ -141,7 +141,7 @@ func TestMistakesLeaveNoFile(t *testing.T) {
 		"--bind-dn is not an account's full name":     func(o *Options) { o.BindDN = "factorlock" },
 		"check --bind-dn and the password":            func(o *Options) { o.PasswordFile = writeFile(t, t.TempDir(), "pw", "hunter2") },
 		"is empty; write the secret into it":          func(o *Options) { o.PasswordFile = os.DevNull },
-		`--base-dn "dc=other" does not exist`:         func(o *Options) { o.BaseDNs = []string{"dc=other"} },
+		`--base-dn "dc=other" does not exist`:         func(o *Options) { o.Bases = []string{"dc=other"} },
 		"--user-filter":                               func(o *Options) { o.UserFilter = "(roomNumber=%s)" },
 		"has no {user}":                               func(o *Options) { o.UserFilter = "(uid=alice)" },
 		"64 hex digits":                               func(o *Options) { o.Fingerprints = []string{strings.Repeat("ab", 20)} },
@@ -205,7 +205,7 @@ func TestTextStaysTextInTheConfig(t *testing.T) {
 	write := func(base string) (*config.Config, error) {
 		f := folder{path: t.TempDir(), group: -1}
 		r := &run{
-			Options: Options{ConfigPath: "c.toml", BaseDNs: []string{"o=a", base}},
+			Options: Options{ConfigPath: "c.toml", Bases: []string{"o=a", base}},
 			found:   config.Directory{URLs: []string{"ldaps://a.test"}, BindDN: `EXAMPLE\test`, BindPassword: `"pä\ß' #`},
 		}
 		c, _, err := f.write(r.files(f, budget{}))

@@ -40,12 +40,12 @@ func (r *run) files(f folder, b budget) []file {
 		caFile, files = caName, append(files, file{caName, r.trust.pem()})
 	}
 	settings := struct {
-		URLs, BaseDNs, Budget                                  []string
+		URLs, Bases, Budget                                    []string
 		BindDN, UserFilter, CAFile, TLSCert, TLSKey, StorePath string
 		StartTLS, AllowPlaintext                               bool
 		MaxFailures                                            int
 	}{
-		URLs: r.found.URLs, BaseDNs: r.BaseDNs, Budget: b.explain(), MaxFailures: b.maxFailures,
+		URLs: r.found.URLs, Bases: r.Bases, Budget: b.explain(), MaxFailures: b.maxFailures,
 		BindDN: r.found.BindDN, UserFilter: r.found.UserFilter, CAFile: caFile, TLSCert: f.refer(r.TLSCert), TLSKey: f.refer(r.TLSKey),
 		StartTLS: r.found.StartTLS, AllowPlaintext: r.AllowPlaintext,
 	}
