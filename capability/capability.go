@@ -8,6 +8,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/go-ldap/ldap/v3"
@@ -47,7 +48,8 @@ func Inspect(ctx context.Context, client *directory.Client, attribute string) (R
 }
 
 func (r *Report) inspect(ctx context.Context, client *directory.Client) error {
-	users, err := client.Users(nil).Sample(ctx)
+	bases, err := client.Users(nil).SampleByBase(ctx)
+	users := slices.Concat(bases...)
 	if err != nil || len(users) == 0 {
 		return errors.Join(err, errors.New("there is no user to try the directory on"))
 	}
@@ -73,6 +75,15 @@ func (r *Report) inspect(ctx context.Context, client *directory.Client) error {
 	}
 	if err := r.Store.Check(ctx); err != nil {
 		return err
+	}
+	// Each base may be a database with rights of its own.
+	for _, sample := range bases {
+		if len(bases) > 1 && len(sample) > 0 && !slices.ContainsFunc(sample, func(user lockout.User) bool {
+			err = r.Store.CheckUser(ctx, user)
+			return err == nil
+		}) {
+			return err
+		}
 	}
 	return r.warn(ctx, client, found.Attribute, users[0])
 }

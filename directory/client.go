@@ -11,6 +11,7 @@ import (
 	"crypto/x509"
 	"errors"
 	"log/slog"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -31,6 +32,8 @@ type Config struct {
 	// Credentials, if set, take the place of BindPassword.
 	Credentials *Credentials
 	BaseDN      string
+	// MoreBaseDNs are further places with users. A name must be unique in all of them together.
+	MoreBaseDNs []string
 	// UserFilter holds {user} where the name goes. Empty means the vendor's default.
 	UserFilter string
 	// StartTLS applies to ldap:// URLs.
@@ -51,6 +54,7 @@ type Config struct {
 type Client struct {
 	config   Config
 	info     Info
+	forest   atomic.Pointer[forest]
 	servers  []*server
 	active   atomic.Pointer[server]
 	election sync.Mutex
@@ -84,6 +88,7 @@ func Connect(ctx context.Context, config Config) (*Client, error) {
 		c.servers = append(c.servers, s)
 	}
 	c.active.Store(c.servers[0])
+	c.forest.Store(&forest{})
 	monitoring, stop := context.WithCancel(context.WithoutCancel(ctx))
 	c.stop = stop
 	if err := c.discover(ctx); err != nil {
@@ -94,6 +99,7 @@ func Connect(ctx context.Context, config Config) (*Client, error) {
 		c.monitors.Go(func() { c.monitor(monitoring, s) })
 	}
 	c.monitors.Go(func() { c.watchNativeSight(monitoring) })
+	c.monitors.Go(func() { c.watchForest(monitoring) })
 	return c, nil
 }
 
@@ -192,6 +198,10 @@ const anyEntry = "(objectClass=*)"
 func ignoreMissing(err error) error {
 	if ldap.IsErrorAnyOf(err, ldap.LDAPResultNoSuchObject, ldap.LDAPResultInvalidDNSyntax, ldap.LDAPResultReferral,
 		ldap.LDAPResultNamingViolation, ldap.LDAPResultInvalidAttributeSyntax) {
+		return nil
+	}
+	// Windows says this of a DN that is in no partition, and for which it has no referral.
+	if ldap.IsErrorWithCode(err, ldap.LDAPResultOperationsError) && strings.Contains(err.Error(), "000020D6") {
 		return nil
 	}
 	return err

@@ -30,6 +30,7 @@ const (
 type Info struct {
 	Vendor Vendor
 	BindDN string
+	// BaseDN is the first, where there are several.
 	BaseDN string
 	// Suffix is the naming context that holds BaseDN.
 	Suffix string
@@ -39,8 +40,10 @@ type Info struct {
 	Controls []string
 
 	userFilter string
-	// domainNames holds the NetBIOS and DNS names of an Active Directory domain.
-	domainNames []string
+	// bases holds every base DN, suffixes their naming contexts, and contexts all that the server has.
+	bases, suffixes, contexts []string
+	configurationDN           string
+	glauth                    bool
 }
 
 // Info returns what [Connect] found.
@@ -48,51 +51,42 @@ func (c *Client) Info() Info { return c.info }
 
 func (c *Client) discover(ctx context.Context) error {
 	root, err := c.Read(ctx, "", "objectClass", "vendorName", "vendorVersion", "supportedCapabilities", "supportedControl",
-		"namingContexts", "subschemaSubentry", "schemaNamingContext", "configurationNamingContext")
+		"namingContexts", "subschemaSubentry", "schemaNamingContext", "configurationNamingContext", "defaultNamingContext")
 	if err != nil {
 		return err
 	}
 	if root == nil {
 		return fmt.Errorf("%s may not read the root DSE, which says what server this is; give it read access to the empty DN", c.config.BindDN)
 	}
-	contexts := root.GetEqualFoldAttributeValues("namingContexts")
-	base, err := c.Read(ctx, c.config.BaseDN, "1.1")
-	if err != nil {
-		return fmt.Errorf("reading directory.base_dn: %w", err)
+	value := root.GetEqualFoldAttributeValue
+	c.info = Info{
+		Vendor: vendorOf(root), BindDN: c.config.BindDN, Controls: root.GetEqualFoldAttributeValues("supportedControl"),
+		SchemaDN: cmp.Or(value("schemaNamingContext"), value("subschemaSubentry")),
+		contexts: root.GetEqualFoldAttributeValues("namingContexts"), configurationDN: value("configurationNamingContext"), glauth: isGlauth(root),
 	}
-	info := Info{
-		Vendor: vendorOf(root), BindDN: c.config.BindDN, BaseDN: c.config.BaseDN,
-		Controls: root.GetEqualFoldAttributeValues("supportedControl"),
-		SchemaDN: cmp.Or(root.GetEqualFoldAttributeValue("schemaNamingContext"), root.GetEqualFoldAttributeValue("subschemaSubentry")),
-	}
-	if base != nil {
-		info.BaseDN = base.DN
-	}
-	for _, suffix := range contexts {
-		if suffix != "" && isUnder(info.BaseDN, suffix) && len(suffix) > len(info.Suffix) {
-			info.Suffix = suffix
-		}
-	}
-	info.Suffix = cmp.Or(info.Suffix, info.BaseDN)
+	info := &c.info
 	info.userFilter = cmp.Or(c.config.UserFilter, defaultUserFilter(info.Vendor))
-	if info.Vendor == ActiveDirectory {
-		if info.domainNames, err = c.domainNames(ctx, root, info.Suffix); err != nil {
+	bases := append([]string{c.config.BaseDN}, c.config.MoreBaseDNs...)
+	exists := make([]bool, len(bases))
+	for i, base := range bases {
+		if exists[i], err = c.addBase(ctx, base); err != nil {
 			return err
 		}
 	}
-	c.info = info
-
-	// Some servers have users under a base that is no entry itself, so finding users is the test.
+	info.BaseDN, info.Suffix = info.bases[0], info.suffixes[0]
+	if info.Vendor == ActiveDirectory {
+		if err := c.readForest(ctx); err != nil {
+			return err
+		}
+	}
+	for i, base := range info.bases {
+		if err := c.checkBase(ctx, base, exists[i]); err != nil {
+			return err
+		}
+	}
 	users, err := c.Users(nil).Sample(ctx)
-	switch {
-	case err != nil:
+	if len(users) == 0 {
 		return err
-	case len(users) == 0 && base == nil:
-		return fmt.Errorf("directory.base_dn %q does not exist, or %s may not read it; this server holds %s",
-			c.config.BaseDN, c.config.BindDN, cmp.Or(strings.Join(contexts, " and "), "no naming context that it will name"))
-	case len(users) == 0:
-		return fmt.Errorf("no entry under %s matches %s; check directory.base_dn and directory.user_filter, and that %s may read users",
-			info.BaseDN, info.userFilter, c.config.BindDN)
 	}
 	return c.lookAtNativeSight(ctx, users[0])
 }
@@ -109,18 +103,6 @@ func vendorOf(root *ldap.Entry) Vendor {
 		return DS389
 	}
 	return Generic
-}
-
-func (c *Client) domainNames(ctx context.Context, root *ldap.Entry, suffix string) ([]string, error) {
-	partitions, err := c.Search(ctx, &ldap.SearchRequest{
-		BaseDN: "CN=Partitions," + root.GetEqualFoldAttributeValue("configurationNamingContext"), Scope: ldap.ScopeSingleLevel,
-		Filter: "(nCName=" + ldap.EscapeFilter(suffix) + ")", Attributes: []string{"nETBIOSName", "dnsRoot"},
-	})
-	var names []string
-	for _, partition := range partitions {
-		names = slices.Concat(names, partition.GetEqualFoldAttributeValues("nETBIOSName"), partition.GetEqualFoldAttributeValues("dnsRoot"))
-	}
-	return names, ignoreMissing(err)
 }
 
 func hasClass(entry *ldap.Entry, classes ...string) bool {

@@ -78,9 +78,5 @@ func (v Vendor) idFilter(id string) string {
 	if err != nil || len(guid) != 16 {
 		return ""
 	}
-	var value strings.Builder
-	for _, b := range swapGUID(guid) {
-		fmt.Fprintf(&value, `\%02x`, b)
-	}
-	return "(objectGUID=" + value.String() + ")"
+	return equalsBytes("objectGUID", swapGUID(guid))
 }

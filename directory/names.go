@@ -1,6 +1,7 @@
 package directory
 
 import (
+	"fmt"
 	"strings"
 	"unicode"
 
@@ -22,13 +23,13 @@ func defaultUserFilter(vendor Vendor) string {
 	return "(|(uid={user})(mail={user}))"
 }
 
-// query is one way to read a name. The server does the matching: only it knows which spellings are equal.
+// query is one search for a user. The server does the matching: only it knows which spellings are equal.
 type query struct {
 	base   string
 	scope  int
 	filter string
 	// within is where the entry must be.
-	within string
+	within []string
 }
 
 // anyUserFilter matches every entry that some name would.
@@ -50,53 +51,26 @@ func isContainer(entry *ldap.Entry) bool {
 		!hasClass(entry, "simpleSecurityObject", "person", "inetOrgPerson", "posixAccount")
 }
 
-// queries lists the ways to read a name, in the order in which to try them.
-func (i *Info) queries(name string, scope lockout.Scope) []query {
-	if strings.ContainsFunc(name, unicode.IsControl) {
-		return nil
+// reach returns where a DN must be. Whatever can bind is counted, also beside the bases.
+func (i *Info) reach(scope lockout.Scope) []string {
+	if scope == lockout.ScopeUsers {
+		return i.bases
 	}
-	var queries []query
-	users, binds := scope != lockout.ScopeBind, scope != lockout.ScopeUsers
-	if strings.Contains(name, "=") {
-		if binds {
-			queries = append(queries, query{name, ldap.ScopeBaseObject, i.bindableFilter(), i.Suffix})
-		} else {
-			queries = append(queries, query{name, ldap.ScopeBaseObject, i.anyUserFilter(), i.BaseDN})
-		}
-	}
-	search := func(base, filter string) {
-		queries = append(queries, query{base, ldap.ScopeWholeSubtree, filter, base})
-	}
-	account := i.accountName(name)
-	if users {
-		search(i.BaseDN, strings.ReplaceAll(i.userFilter, placeholder, ldap.EscapeFilter(name)))
-		if account != "" {
-			search(i.BaseDN, and(equals("sAMAccountName", account), i.anyUserFilter()))
-		}
-	}
-	if binds && i.Vendor == ActiveDirectory && !strings.Contains(name, "=") {
-		// As on Windows, an explicit UPN wins over the implicit one, which is account@domain.
-		if strings.Contains(name, "@") {
-			search(i.Suffix, and(equals("userPrincipalName", name), i.bindableFilter()))
-		} else if !strings.Contains(name, `\`) {
-			account = name
-		}
-		if account != "" {
-			search(i.Suffix, and(equals("sAMAccountName", account), i.bindableFilter()))
-		}
-	}
-	return queries
+	return i.suffixes
 }
 
-// accountName returns the account of DOMAIN\account or account@domain, if the domain is this one.
-func (i *Info) accountName(name string) string {
-	if domain, account, ok := strings.Cut(name, `\`); ok && containsFold(i.domainNames, domain) {
-		return account
+func hasControl(name string) bool { return strings.ContainsFunc(name, unicode.IsControl) }
+
+// rdnCount is 0 for what is no DN.
+func rdnCount(name string) int {
+	if !strings.Contains(name, "=") {
+		return 0
 	}
-	if at := strings.LastIndexByte(name, '@'); at >= 0 && containsFold(i.domainNames, name[at+1:]) {
-		return name[:at]
+	dn, err := ldap.ParseDN(name)
+	if err != nil {
+		return 0
 	}
-	return ""
+	return len(dn.RDNs)
 }
 
 func equals(attribute, value string) string {
@@ -104,3 +78,18 @@ func equals(attribute, value string) string {
 }
 
 func and(a, b string) string { return "(&" + a + b + ")" }
+
+func or(filters ...string) string {
+	if len(filters) == 1 {
+		return filters[0]
+	}
+	return "(|" + strings.Join(filters, "") + ")"
+}
+
+func equalsBytes(attribute string, value []byte) string {
+	var escaped strings.Builder
+	for _, b := range value {
+		fmt.Fprintf(&escaped, `\%02x`, b)
+	}
+	return "(" + attribute + "=" + escaped.String() + ")"
+}

@@ -20,10 +20,14 @@ func (u *Users) CheckPassword(ctx context.Context, user lockout.User, password s
 	if u.info.Vendor == OpenLDAP || u.info.Vendor == DS389 {
 		controls = append(controls, ldap.NewControlBeheraPasswordPolicy())
 	}
+	name, err := u.client.BindName(ctx, user)
+	if err != nil {
+		return lockout.Verdict{}, err
+	}
 	var answer Answer
-	err := u.client.once(ctx, passwordConns, func(conn *conn) error {
+	err = u.client.once(ctx, passwordConns, func(conn *conn) error {
 		defer u.client.timed("bind", time.Now())
-		response, err := conn.bind(user.DN, password, controls...)
+		response, err := conn.bind(name, password, controls...)
 		answer.Expired, answer.Locked, answer.MustChange = response.PasswordPolicy()
 		if refusal, ok := errors.AsType[*ldap.Error](err); ok && isAnswer(err) {
 			answer.Code, answer.Diagnostic = int(refusal.ResultCode), refusal.Err.Error()

@@ -50,13 +50,13 @@ func (c *Client) readPolicies(ctx context.Context) ([]NativePolicy, error) {
 	case ActiveDirectory:
 		return c.adPolicies(ctx)
 	case OpenLDAP:
-		return c.searchPolicies(ctx, c.info.Suffix, ldap.ScopeWholeSubtree, "(objectClass=pwdPolicy)", ppolicyFields)
+		return c.allPolicies(ctx, "(objectClass=pwdPolicy)", ppolicyFields)
 	case DS389:
 		global, err := c.readPolicy(ctx, dsConfigDN, dsFields)
 		if err != nil {
 			return nil, err
 		}
-		local, err := c.searchPolicies(ctx, c.info.Suffix, ldap.ScopeWholeSubtree, "(&(objectClass=ldapSubentry)(objectClass=passwordPolicy))", dsFields)
+		local, err := c.allPolicies(ctx, "(&(objectClass=ldapSubentry)(objectClass=passwordPolicy))", dsFields)
 		return append(global, local...), err
 	}
 	return nil, nil
@@ -94,6 +94,16 @@ func (c *Client) adPolicies(ctx context.Context) ([]NativePolicy, error) {
 	}
 	fineGrained, err := c.searchPolicies(ctx, container, ldap.ScopeSingleLevel, anyEntry, adPSOFields)
 	return append(domain, fineGrained...), err
+}
+
+func (c *Client) allPolicies(ctx context.Context, filter string, fields policyFields) (all []NativePolicy, _ error) {
+	for _, suffix := range c.info.suffixes {
+		policies, err := c.searchPolicies(ctx, suffix, ldap.ScopeWholeSubtree, filter, fields)
+		if all = append(all, policies...); err != nil {
+			return all, err
+		}
+	}
+	return all, nil
 }
 
 func (c *Client) readPolicy(ctx context.Context, dn string, fields policyFields) ([]NativePolicy, error) {

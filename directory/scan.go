@@ -31,20 +31,25 @@ func (c *Client) Scan(ctx context.Context, filter string, attributes []string, v
 		seen[user.ID] = struct{}{}
 		return visit(user, entry)
 	}
-	var scanPart func(prefix string) error
-	scanPart = func(prefix string) error {
-		err := c.pages(ctx, vendor.withIDPrefix(filter, prefix), attributes, visitOnce)
+	var scanPart func(suffix, prefix string) error
+	scanPart = func(suffix, prefix string) error {
+		err := c.pages(ctx, suffix, vendor.withIDPrefix(filter, prefix), attributes, visitOnce)
 		if !ldap.IsErrorWithCode(err, ldap.LDAPResultSizeLimitExceeded) || len(prefix) == maxSplitDepth || vendor != OpenLDAP && vendor != DS389 {
 			return err
 		}
 		for _, digit := range "0123456789abcdef" {
-			if err := scanPart(prefix + string(digit)); err != nil {
+			if err := scanPart(suffix, prefix+string(digit)); err != nil {
 				return err
 			}
 		}
 		return nil
 	}
-	err := scanPart("")
+	var err error
+	for _, suffix := range c.info.suffixes {
+		if err = scanPart(suffix, ""); err != nil {
+			break
+		}
+	}
 	if ldap.IsErrorAnyOf(err, ldap.LDAPResultSizeLimitExceeded, ldap.LDAPResultAdminLimitExceeded, ldap.LDAPResultTimeLimitExceeded) {
 		return fmt.Errorf("the server cut the search for %s short (%w); index that attribute, and lift the search limits of %s", filter, err, c.config.BindDN)
 	}
@@ -62,11 +67,11 @@ func (v Vendor) withIDPrefix(filter, prefix string) string {
 	return and(filter, "(entryUUID>="+bound("0")+")(entryUUID<="+bound("f")+")")
 }
 
-func (c *Client) pages(ctx context.Context, filter string, attributes []string, visit func(*ldap.Entry) error) error {
+func (c *Client) pages(ctx context.Context, suffix, filter string, attributes []string, visit func(*ldap.Entry) error) error {
 	return c.read(ctx, func(conn *conn) error {
 		paging := ldap.NewControlPaging(pageSize)
 		request := &ldap.SearchRequest{
-			BaseDN: c.info.Suffix, Scope: ldap.ScopeWholeSubtree, Filter: filter, Attributes: attributes, Controls: []ldap.Control{paging},
+			BaseDN: suffix, Scope: ldap.ScopeWholeSubtree, Filter: filter, Attributes: attributes, Controls: []ldap.Control{paging},
 		}
 		for {
 			// A page may take the server a walk through many entries, and a scan keeps no sign-in waiting.

@@ -54,20 +54,6 @@ type match struct {
 	guarded bool
 }
 
-// Find implements [lockout.Directory].
-func (u *Users) Find(ctx context.Context, name string, scope lockout.Scope) (lockout.Entry, error) {
-	for _, q := range u.info.queries(name, scope) {
-		m, err := u.run(ctx, q)
-		if err == nil {
-			return u.entryOf(ctx, m)
-		}
-		if !errors.Is(err, errNoMatch) {
-			return lockout.Entry{}, err
-		}
-	}
-	return lockout.Entry{}, errNoMatch
-}
-
 // Refresh implements [lockout.Directory].
 func (u *Users) Refresh(ctx context.Context, user lockout.User) (lockout.Entry, error) {
 	m, err := u.locate(ctx, user)
@@ -91,23 +77,25 @@ func (u *Users) Snapshot(ctx context.Context, user lockout.User) (lockout.Snapsh
 
 // locate looks at the last known DN first: that needs no index.
 func (u *Users) locate(ctx context.Context, user lockout.User) (match, error) {
-	find := func(base string, scope int, filter string) (match, error) {
-		m, err := u.run(ctx, query{base, scope, filter, u.info.Suffix})
+	same := func(m match, err error) (match, error) {
 		if errors.Is(err, errNoMatch) || err == nil && m.user.ID != user.ID {
 			return match{}, errGone
 		}
 		return m, err
 	}
-	m, err := find(user.DN, ldap.ScopeBaseObject, anyEntry)
+	read := func(dn string) (match, error) {
+		return same(u.run(ctx, query{dn, ldap.ScopeBaseObject, anyEntry, u.info.suffixes}))
+	}
+	m, err := read(user.DN)
 	filter := u.info.Vendor.idFilter(user.ID)
 	if !errors.Is(err, errGone) || filter == "" {
 		return m, err
 	}
-	if m, err = find(u.info.Suffix, ldap.ScopeWholeSubtree, filter); err != nil || u.records.Guard == "" {
+	if m, err = same(u.under(ctx, u.info.suffixes, filter)); err != nil || u.records.Guard == "" {
 		return m, err
 	}
 	// Only a read of one entry is guarded.
-	return find(m.user.DN, ldap.ScopeBaseObject, anyEntry)
+	return read(m.user.DN)
 }
 
 func (u *Users) run(ctx context.Context, q query) (match, error) {
@@ -128,7 +116,7 @@ func (u *Users) run(ctx context.Context, q query) (match, error) {
 	if err := ignoreMissing(err); err != nil {
 		return match{}, fmt.Errorf("looking up a user: %w", err)
 	}
-	if len(entries) == 0 || !isUnder(entries[0].DN, q.within) || isContainer(entries[0]) {
+	if len(entries) == 0 || !isUnderAny(entries[0].DN, q.within) || isContainer(entries[0]) {
 		return match{}, errNoMatch
 	}
 	user, err := u.info.userOf(entries[0])
@@ -147,19 +135,36 @@ func (u *Users) entryOf(ctx context.Context, m match) (lockout.Entry, error) {
 	return entry, err
 }
 
-// Sample returns a few ordinary users, to try access rights on.
+// Sample returns a few ordinary users from each base, to try access rights on.
 func (u *Users) Sample(ctx context.Context) ([]lockout.User, error) {
+	bases, err := u.SampleByBase(ctx)
+	return slices.Concat(bases...), err
+}
+
+// SampleByBase is [Users.Sample] with a list for each base.
+func (u *Users) SampleByBase(ctx context.Context) (samples [][]lockout.User, _ error) {
+	for _, base := range u.info.bases {
+		users, err := u.sample(ctx, base)
+		if err != nil {
+			return nil, err
+		}
+		samples = append(samples, users)
+	}
+	return samples, nil
+}
+
+func (u *Users) sample(ctx context.Context, base string) ([]lockout.User, error) {
 	filter := u.info.anyUserFilter()
 	if u.info.Vendor == ActiveDirectory {
 		// Protected accounts don't inherit delegated rights.
 		filter = and(filter, "(!(adminCount=1))")
 	}
 	entries, err := u.client.Search(ctx, &ldap.SearchRequest{
-		BaseDN: u.info.BaseDN, Scope: ldap.ScopeWholeSubtree, SizeLimit: 8, Filter: filter,
+		BaseDN: base, Scope: ldap.ScopeWholeSubtree, SizeLimit: 8, Filter: filter,
 		Attributes: []string{u.info.Vendor.idAttribute(), u.info.Vendor.nameAttribute(), "objectClass"},
 	})
 	if err := ignoreMissing(err); err != nil && len(entries) == 0 {
-		return nil, fmt.Errorf("searching %s for users: %w", u.info.BaseDN, err)
+		return nil, fmt.Errorf("searching %s for users: %w", base, err)
 	}
 	var users, own []lockout.User
 	for _, entry := range slices.DeleteFunc(entries, isContainer) {
@@ -178,19 +183,4 @@ func (u *Users) Sample(ctx context.Context) ([]lockout.User, error) {
 		return own, nil
 	}
 	return users[:min(len(users), 8)], nil
-}
-
-// IsMember reports whether the user is in a group: directly, or on Active Directory through
-// nested groups too, and there only while the account is enabled.
-func (c *Client) IsMember(ctx context.Context, user lockout.User, groupDN string) (bool, error) {
-	request := &ldap.SearchRequest{
-		BaseDN: groupDN, Attributes: []string{"1.1"},
-		Filter: "(|" + equals("member", user.DN) + equals("uniqueMember", user.DN) + ")",
-	}
-	if c.info.Vendor == ActiveDirectory {
-		request.BaseDN = user.DN
-		request.Filter = and(equals("memberOf:1.2.840.113556.1.4.1941:", groupDN), "(!(userAccountControl:1.2.840.113556.1.4.803:=2))")
-	}
-	entries, err := c.Search(ctx, request)
-	return err == nil && len(entries) > 0, ignoreMissing(err)
 }

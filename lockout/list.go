@@ -84,6 +84,9 @@ func (e *Engine) currentAccounts(ctx context.Context, users []sortedUser, query 
 			if errors.Is(err, ErrUnknownUser) {
 				return nil
 			}
+			if err == nil {
+				accounts[i].Name, err = e.ownName(ctx, accounts[i].User)
+			}
 			return err
 		})
 	}
@@ -91,6 +94,15 @@ func (e *Engine) currentAccounts(ctx context.Context, users []sortedUser, query 
 		return nil, err
 	}
 	return slices.DeleteFunc(accounts, func(a Account) bool { return query.pick(a.Lock, a.WouldLock) == nil }), nil
+}
+
+// ownName returns a name that leads the help desk back to this user: the DN, if the short one is also another's.
+func (e *Engine) ownName(ctx context.Context, user User) (string, error) {
+	found, err := e.directory.Find(ctx, user.Name, ScopeAll)
+	if errors.Is(err, ErrUnknownUser) || err == nil && found.ID != user.ID {
+		return user.DN, nil
+	}
+	return user.Name, err
 }
 
 // storedAccount only reads, so that one unwritable or damaged record can't fail the whole list.

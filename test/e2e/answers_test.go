@@ -39,7 +39,11 @@ func (l *lab) answerWith(answer func(request ldapwire.Message) *ldapwire.Result)
 			request, _ := ldapwire.ParseMessage(frame)
 			to := server
 			if result := answer(request); result != nil {
-				op := ldapwire.Encode(request.Op.Tag+1, ldapwire.EncodeInt(ldapwire.TagEnumerated, result.Code), ldapwire.EncodeText(""), ldapwire.EncodeText(result.Diagnostic))
+				tag := request.Op.Tag + 1
+				if request.Op.Tag == ldapwire.OpSearch {
+					tag = ldapwire.OpSearchDone
+				}
+				op := ldapwire.Encode(tag, ldapwire.EncodeInt(ldapwire.TagEnumerated, result.Code), ldapwire.EncodeText(""), ldapwire.EncodeText(result.Diagnostic))
 				to, frame = conn, ldapwire.EncodeMessage(request.ID, op, nil)
 			}
 			_, _ = to.Write(frame)

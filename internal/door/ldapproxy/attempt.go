@@ -39,12 +39,16 @@ func (c *session) try(backend *Backend, a attempt) outcome {
 	}
 	vendor := backend.Client.Info().Vendor
 	var o outcome
-	check := func(_ context.Context, user lockout.User) (lockout.Verdict, error) {
+	check := func(ctx context.Context, user lockout.User) (lockout.Verdict, error) {
+		name := user.DN
 		up, err := c.connected()
+		if err == nil && a.Op.Tag == ldapwire.OpBind {
+			name, err = backend.Client.BindName(ctx, user)
+		}
 		if err != nil {
 			return lockout.Verdict{}, err
 		}
-		if o.reply, err = up.exchange(a.encode(user.DN), a.Controls.Raw, c.server.Timeout); err != nil {
+		if o.reply, err = up.exchange(a.encode(name), a.Controls.Raw, c.server.Timeout); err != nil {
 			return lockout.Verdict{}, err
 		}
 		result, err := o.reply.ParseResult()

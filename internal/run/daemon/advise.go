@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/factorlock/factorlock/capability"
 	"github.com/factorlock/factorlock/directory"
@@ -45,13 +46,30 @@ func Advise(ctx context.Context, client *directory.Client, cfg *config.Config) (
 	if policy.Trial {
 		warn("enforce = false: this is a trial run, and no number of failures stops a guess")
 	}
-	mustExist := func(key, dn string) {
-		if entry, err := client.Read(ctx, dn, "1.1"); entry == nil && err == nil {
+	advice.Warnings = append(advice.Warnings, client.Unreached()...)
+	for _, url := range cfg.Directory.URLs {
+		if client.Info().Vendor == directory.ActiveDirectory && (strings.HasSuffix(url, ":3268") || strings.HasSuffix(url, ":3269")) {
+			warn("%s is the global catalog, which is read-only and lacks the lockout attributes; use port 389 or 636 in directory.urls", url)
+		}
+	}
+	mustExist := func(key, dn string) bool {
+		entry, err := client.Read(ctx, dn, "1.1")
+		if entry == nil && err == nil {
 			warn("%s names %s, which is no entry that the service account can see; check its spelling", key, dn)
+		}
+		return entry != nil
+	}
+	mustHaveMembers := func(key, dn string) {
+		if dn == "" || !mustExist(key, dn) {
+			return
+		}
+		if has, err := client.HasMembers(ctx, dn); !has && err == nil {
+			warn("%s names %s, which has no members that the service account can see, so it lets nobody in; add one, or let that account read member, uniqueMember and memberUid", key, dn)
 		}
 	}
 	if cfg.Console != nil {
-		mustExist("console.admin_group", cfg.Console.AdminGroup)
+		mustHaveMembers("console.admin_group", cfg.Console.AdminGroup)
+		mustHaveMembers("console.read_group", cfg.Console.ReadGroup)
 	}
 	if cfg.Proxy != nil {
 		for _, dn := range cfg.Proxy.Exempt {

@@ -46,8 +46,8 @@ func Connect(ctx context.Context, cfg config.Directory) (*directory.Client, erro
 
 func connectDirectory(ctx context.Context, cfg config.Directory, credentials *directory.Credentials, logger *slog.Logger, observe func(string, time.Duration)) (*directory.Client, error) {
 	return directory.Connect(ctx, directory.Config{
-		URLs: cfg.URLs, BindDN: cfg.BindDN, Credentials: credentials, BaseDN: cfg.BaseDN, UserFilter: cfg.UserFilter,
-		StartTLS: cfg.StartTLS, RootCAs: cfg.RootCAs, Timeout: cfg.Timeout, FailbackDelay: cfg.FailbackDelay,
+		URLs: cfg.URLs, BindDN: cfg.BindDN, Credentials: credentials, BaseDN: cfg.BaseDN, MoreBaseDNs: cfg.MoreBaseDNs,
+		UserFilter: cfg.UserFilter, StartTLS: cfg.StartTLS, RootCAs: cfg.RootCAs, Timeout: cfg.Timeout, FailbackDelay: cfg.FailbackDelay,
 		Logger: logger, Observe: observe,
 	})
 }

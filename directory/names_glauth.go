@@ -1,0 +1,40 @@
+package directory
+
+import (
+	"context"
+	"strings"
+
+	"github.com/go-ldap/ldap/v3"
+)
+
+// isGlauth goes by the habits of its root DSE, which names no vendor.
+func isGlauth(root *ldap.Entry) bool {
+	value := root.GetEqualFoldAttributeValue
+	return vendorOf(root) == Generic && value("vendorName") == "" && value("defaultNamingContext") != "" && value("subschemaSubentry") == "cn=schema"
+}
+
+// glauthReadings takes a mail address, and cn=NAME[,ou=GROUP[,ou=users]],BASE. The user is always searched for,
+// because glauth spells a DN as it was asked for, and here the DN is the key of the record.
+func (u *Users) glauthReadings(name string) []reading {
+	const account = "(objectClass=posixAccount)"
+	search := func(filter string) []reading {
+		return []reading{u.search(u.info.bases, account, filter), u.search(u.info.suffixesBeyondBases(), account, filter)}
+	}
+	path, isDN := strings.CutSuffix(strings.ToLower(name), ","+strings.ToLower(u.info.Suffix))
+	if !isDN && strings.Contains(name, "@") {
+		return search(equals("mail", name))
+	}
+	given := strings.Split(path, ",")
+	if !isDN || len(given) > 3 || len(given) == 3 && !strings.HasSuffix(given[2], "=users") {
+		return nil
+	}
+	given = given[:min(len(given), 2)]
+	readings := search(equals("uid", given[0][strings.IndexByte(given[0], '=')+1:]))
+	return []reading{func(ctx context.Context) (match, error) {
+		m, err := firstMatch(ctx, readings)
+		if err == nil && !strings.HasPrefix(strings.ToLower(m.user.DN), strings.Join(given, ",")+",") {
+			return match{}, errNoMatch
+		}
+		return m, err
+	}}
+}
