@@ -3,6 +3,7 @@ package e2e
 import (
 	"crypto/rand"
 	"crypto/rsa"
+	"crypto/tls"
 	"crypto/x509"
 	"crypto/x509/pkix"
 	"encoding/pem"
@@ -10,6 +11,7 @@ import (
 	"net"
 	"net/http/httptest"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -18,6 +20,7 @@ import (
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/factorlock/factorlock/client"
+	"github.com/factorlock/factorlock/internal/config"
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
 	"github.com/factorlock/factorlock/testenv"
 )
@@ -89,6 +92,35 @@ func TestClientCertificate(t *testing.T) {
 	l.wantBind(l.dn, right, 0)
 	l.configureSlapd("olcTLSCACertificateFile", second)
 	daemontest.Eventually(t, "the new certificate is in use", func() bool { return l.dial(l.daemon.Proxy).Bind(l.dn, right) == nil })
+}
+
+// 389 DS signs a connection in as the entry that its certificate names, without any bind.
+func TestProxyLendsNobodyItsCertificate(t *testing.T) {
+	t.Parallel()
+	l := newLab(t, ds389, daemontest.Directory(t, testenv.DS389, testenv.Options{}), daemontest.Config{})
+	folder := filepath.Dir(l.server.CAFile)
+	must(t, l.server.Stop())
+	issue := exec.CommandContext(t.Context(), "sh", "-ec", `
+		openssl req -x509 -newkey rsa:2048 -nodes -keyout issuer.key -out issuer.pem -subj /CN=issuer
+		openssl req -newkey rsa:2048 -nodes -keyout own.key -subj /DC=test/DC=example/CN=factorlock |
+			openssl x509 -req -CA issuer.pem -CAkey issuer.key -out own.pem
+		certutil -A -d slapd-* -n issuer -t CT,, -i issuer.pem`)
+	issue.Dir = folder
+	if output, err := issue.CombinedOutput(); err != nil {
+		t.Fatalf("%v: %s", err, output)
+	}
+	must(t, l.server.Restart())
+	l.daemon = daemontest.Start(t, l.overTLS(fmt.Sprintf("tls_cert = '%s/own.pem'\ntls_key = '%[1]s/own.key'", folder))[0])
+	cfg, err := config.Load(l.daemon.ConfigPath)
+	must(t, err)
+	seesUser := func(conn *ldap.Conn) bool {
+		found, err := conn.Search(&ldap.SearchRequest{BaseDN: l.dn, Filter: "(objectClass=*)"})
+		return err == nil && len(found.Entries) > 0
+	}
+	direct := l.dial(l.server.TLSURL, ldap.DialWithTLSConfig(&tls.Config{RootCAs: cfg.Directory.RootCAs, Certificates: []tls.Certificate{*cfg.Directory.Certificate}}))
+	if directly, proxied := seesUser(direct), seesUser(l.dial(l.daemon.Proxy)); !directly || proxied {
+		t.Errorf("without a bind, the certificate's holder sees a user: %v; a client of the proxy: %v", directly, proxied)
+	}
 }
 
 func TestOutdatedTLSIsNamed(t *testing.T) {

@@ -1,13 +1,17 @@
 package e2e
 
 import (
+	"crypto/tls"
 	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 
+	"github.com/go-ldap/ldap/v3"
+
 	"github.com/factorlock/factorlock/client"
+	"github.com/factorlock/factorlock/internal/config"
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
 	"github.com/factorlock/factorlock/testenv"
 )
@@ -97,5 +101,21 @@ func TestChangedSecretFileLeavesTheConfigAlone(t *testing.T) {
 		if account := l.wantSignIn(l.user, right, client.Success).Account; account.Remaining["PASSWORD"] != 3 {
 			l.Errorf("the edit of the policy came along: %+v", account)
 		}
+	})
+}
+
+func TestRenewedListenerCertificateNeedsNoReload(t *testing.T) {
+	on(t, []*site{embeddedMSAD}, daemontest.Config{}, func(l *lab) {
+		folder := l.TempDir()
+		_, certFile, keyFile, err := testenv.NewCertificate(folder)
+		must(l, err)
+		l.config.Proxy = fmt.Sprintf("listen_tls = '127.0.0.1:0'\ntls_cert = '%s'\ntls_key = '%s'", certFile, keyFile)
+		l.daemon = daemontest.Start(l, l.config)
+		caFile, _, _, err := testenv.NewCertificate(folder)
+		must(l, err)
+		roots, err := config.ReadCAs(caFile)
+		must(l, err)
+		l.awaitLog("msg=reloaded")
+		must(l, l.dial(l.daemon.ProxyTLS, ldap.DialWithTLSConfig(&tls.Config{RootCAs: roots})).Bind(l.dn, right))
 	})
 }
