@@ -55,7 +55,7 @@ func Advise(ctx context.Context, client *directory.Client, cfg *config.Config) (
 	mustExist := func(key, dn string) bool {
 		entry, err := client.Read(ctx, dn, "1.1")
 		if entry == nil && err == nil {
-			warn("%s names %s, which is no entry that the service account can see; check its spelling", key, dn)
+			warn(noSuchEntry, key, dn)
 		}
 		return entry != nil
 	}
@@ -72,9 +72,7 @@ func Advise(ctx context.Context, client *directory.Client, cfg *config.Config) (
 		mustHaveMembers("console.read_group", cfg.Console.ReadGroup)
 	}
 	if cfg.Proxy != nil {
-		for _, dn := range cfg.Proxy.Exempt {
-			mustExist("proxy.exempt", dn)
-		}
+		advice.Warnings = append(advice.Warnings, proxyWarnings(ctx, client, cfg)...)
 	}
 	return advice, nil
 }
