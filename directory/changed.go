@@ -2,6 +2,7 @@ package directory
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -32,6 +33,9 @@ func (c *Client) passwordChanged(entry *ldap.Entry) time.Time {
 		}
 		return settled(timeOf(entry, ppolicyChanged))
 	case DS389:
+		if c.info.FreeIPA {
+			return c.ipaPasswordChanged(entry)
+		}
 		// The attribute stays as it is when tracking is turned off, and a local policy doesn't inherit the switch.
 		local := entry.GetEqualFoldAttributeValue(ppolicyPolicy)
 		if entry.GetEqualFoldAttributeValue(dsChanged) != "" && c.policies.tracksChanges(dsConfigDN) && (local == "" || c.policies.tracksChanges(local)) {
@@ -66,10 +70,14 @@ func (c *Client) CheckPasswordChanges(ctx context.Context) error {
 		return err
 	}
 	attribute := adChanged
-	switch c.info.Vendor {
-	case OpenLDAP:
+	switch {
+	case c.info.Vendor == OpenLDAP:
 		attribute = ppolicyChanged
-	case DS389:
+	case c.info.FreeIPA:
+		if attribute = ipaChanged; !policies[0].tracks {
+			return errors.New("FreeIPA asks all users for one-time codes, and no time shows when that ends for one of them")
+		}
+	case c.info.Vendor == DS389:
 		attribute = dsChanged
 		for _, policy := range policies {
 			if !policy.tracks && (policy.Threshold > 0 || sameDN(policy.DN, dsConfigDN)) {

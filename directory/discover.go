@@ -29,7 +29,9 @@ const (
 // Info is what the directory says about itself.
 type Info struct {
 	Vendor Vendor
-	BindDN string
+	// FreeIPA is set on a 389 DS that is part of FreeIPA, or of Red Hat's Identity Management.
+	FreeIPA bool
+	BindDN  string
 	// BaseDN is the first, where there are several.
 	BaseDN string
 	// Suffix is the naming context that holds BaseDN.
@@ -66,10 +68,14 @@ func (c *Client) discover(ctx context.Context) error {
 	}
 	info := &c.info
 	info.userFilter = cmp.Or(c.config.UserFilter, defaultUserFilter(info.Vendor))
+	info.Suffix = cmp.Or(info.contextOf(c.config.BaseDN), c.config.BaseDN)
+	if info.FreeIPA, err = c.isFreeIPA(ctx); err != nil {
+		return err
+	}
 	bases := append([]string{c.config.BaseDN}, c.config.MoreBaseDNs...)
 	exists := make([]bool, len(bases))
 	for i, base := range bases {
-		if exists[i], err = c.addBase(ctx, base); err != nil {
+		if exists[i], err = c.addBase(ctx, info.realDN(base)); err != nil {
 			return err
 		}
 	}

@@ -32,6 +32,9 @@ const (
 )
 
 func (i *Info) nativeAttributes() []string {
+	if i.FreeIPA {
+		return append([]string{ipaChanged, ipaAuthType}, ipaLockAttributes...)
+	}
 	switch i.Vendor {
 	case ActiveDirectory:
 		return []string{adComputed, adLockoutTime, adBadCount, adChanged}
@@ -82,6 +85,11 @@ func (c *Client) nativeState(ctx context.Context, entry *ldap.Entry) (native loc
 			native.Lock, err = c.ppolicyLock(ctx, entry, since)
 		}
 	case DS389:
+		if c.info.FreeIPA {
+			native.Failures = new(int(number(entry, ipaFailures)))
+			native.Lock, err = c.ipaLock(ctx, entry, *native.Failures)
+			break
+		}
 		native.Failures = new(int(number(entry, dsRetryCount)))
 		if until := entry.GetEqualFoldAttributeValue(dsUnlockTime); until != "" && *native.Failures > 0 {
 			native.Lock, err = c.dsLock(ctx, entry, until, *native.Failures)
@@ -160,6 +168,10 @@ func (u *Users) Unlock(ctx context.Context, entry lockout.Entry) error {
 		request.Replace(ppolicyLocked, []string{ppolicyForGood})
 		request.Delete(ppolicyLocked, nil)
 	case DS389:
+		if u.info.FreeIPA {
+			ipaUnlock(request)
+			break
+		}
 		request.Replace(dsRetryCount, nil)
 		request.Replace(dsUnlockTime, nil)
 	default:
@@ -186,6 +198,9 @@ func (u *Users) ScanLocked(ctx context.Context, visit func(lockout.User) error) 
 	filter := map[Vendor]string{
 		ActiveDirectory: "(" + adLockoutTime + ">=1)", OpenLDAP: "(" + ppolicyLocked + "=*)", DS389: "(" + dsUnlockTime + "=*)",
 	}[u.info.Vendor]
+	if u.info.FreeIPA {
+		filter = "(&(" + ipaFailures + "=*)(!(" + ipaFailures + "=0)))"
+	}
 	return u.client.Scan(ctx, filter, u.info.nativeAttributes(), func(user lockout.User, entry *ldap.Entry) error {
 		native, err := u.client.nativeState(ctx, entry)
 		if native.Lock == nil {

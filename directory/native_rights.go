@@ -20,6 +20,8 @@ func (i *Info) lockAttributes() []string {
 	switch {
 	case i.Vendor == ActiveDirectory:
 		return []string{adLockoutTime}
+	case i.FreeIPA:
+		return []string{ipaFailures, ipaLastUnlock}
 	case i.Vendor == DS389:
 		return []string{dsRetryCount, dsUnlockTime}
 	case i.Vendor == OpenLDAP && slices.Contains(i.Controls, ldap.ControlTypeBeheraPasswordPolicy):
@@ -28,8 +30,20 @@ func (i *Info) lockAttributes() []string {
 	return nil
 }
 
+// sightAttributes are the ones without which a lock could be missed.
+func (i *Info) sightAttributes() []string {
+	if i.FreeIPA {
+		return ipaLockAttributes
+	}
+	return i.lockAttributes()
+}
+
 func (i *Info) lacksNativeRight(right, dn string) error {
-	return fmt.Errorf("%s lacks the right to %s %s on %s", i.BindDN, right, strings.Join(i.lockAttributes(), " and "), dn)
+	attributes := i.lockAttributes()
+	if right == "read" {
+		attributes = i.sightAttributes()
+	}
+	return fmt.Errorf("%s lacks the right to %s %s on %s", i.BindDN, right, strings.Join(attributes, " and "), dn)
 }
 
 // mayHideLock is false on Active Directory, whose computed attribute is never absent for a reader who has the right.
@@ -44,7 +58,7 @@ func (c *Client) lookAtNativeSight(ctx context.Context, user lockout.User) error
 		// Look-ups go by the policies as last read. Without any, they show no password changes.
 		_, _ = c.NativePolicies(ctx)
 	}
-	seen, err := c.sees(ctx, user.DN, c.info.lockAttributes()...)
+	seen, err := c.sees(ctx, user.DN, c.info.sightAttributes()...)
 	if err == nil {
 		c.nativeHidden.Store(!seen)
 	}
@@ -89,6 +103,9 @@ func (c *Client) CheckNativeRights(ctx context.Context) error {
 	}
 	users := c.Users(nil)
 	sample, err := users.Sample(ctx)
+	if c.info.FreeIPA {
+		sample = c.withoutIPAAdmins(ctx, sample)
+	}
 	if err != nil || len(sample) == 0 {
 		return err
 	}
@@ -103,7 +120,7 @@ func (c *Client) CheckNativeRights(ctx context.Context) error {
 	probe := ldap.NewModifyRequest(entry.DN, nil)
 	for _, attribute := range c.info.lockAttributes() {
 		impossible := "19000101000000Z"
-		if attribute == adLockoutTime || attribute == dsRetryCount {
+		if attribute == adLockoutTime || attribute == dsRetryCount || attribute == ipaFailures {
 			impossible = "-7"
 		}
 		probe.Delete(attribute, []string{impossible})

@@ -30,7 +30,7 @@ type NativePolicy struct {
 
 	// locks is set where the server honours a lock, which on OpenLDAP needs no threshold.
 	locks bool
-	// tracks is set where 389 DS notes the time of every password change.
+	// tracks is set where 389 DS or FreeIPA notes the time whenever another password becomes the right one.
 	tracks bool
 }
 
@@ -52,6 +52,9 @@ func (c *Client) readPolicies(ctx context.Context) ([]NativePolicy, error) {
 	case OpenLDAP:
 		return c.allPolicies(ctx, "(objectClass=pwdPolicy)", ppolicyFields)
 	case DS389:
+		if c.info.FreeIPA {
+			return c.ipaPolicies(ctx)
+		}
 		global, err := c.readPolicy(ctx, dsConfigDN, dsFields)
 		if err != nil {
 			return nil, err
@@ -158,11 +161,11 @@ type policyCache struct {
 	read     time.Time
 }
 
-// tracksChanges asks nothing of the server.
+// tracksChanges is about the policy named dn, or if that is empty, any. It asks nothing of the server.
 func (cache *policyCache) tracksChanges(dn string) bool {
 	cache.mu.Lock()
 	defer cache.mu.Unlock()
-	return slices.ContainsFunc(cache.policies, func(p NativePolicy) bool { return p.tracks && sameDN(p.DN, dn) })
+	return slices.ContainsFunc(cache.policies, func(p NativePolicy) bool { return p.tracks && (dn == "" || sameDN(p.DN, dn)) })
 }
 
 func sameDN(a, b string) bool { return a == b || isUnder(a, b) && isUnder(b, a) }

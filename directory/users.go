@@ -99,6 +99,7 @@ func (u *Users) locate(ctx context.Context, user lockout.User) (match, error) {
 }
 
 func (u *Users) run(ctx context.Context, q query) (match, error) {
+	q.base, q.filter = u.info.withoutCompat(q.base, q.filter)
 	request := &ldap.SearchRequest{BaseDN: q.base, Scope: q.scope, SizeLimit: 2, Filter: q.filter, Attributes: u.attributes, Controls: u.records.Controls}
 	// In a subtree search the guard could hide the second of two entries with one name.
 	guarded := u.records.Guard != "" && q.scope == ldap.ScopeBaseObject
@@ -154,7 +155,7 @@ func (u *Users) SampleByBase(ctx context.Context) (samples [][]lockout.User, _ e
 }
 
 func (u *Users) sample(ctx context.Context, base string) ([]lockout.User, error) {
-	filter := u.info.anyUserFilter()
+	base, filter := u.info.withoutCompat(base, u.info.anyUserFilter())
 	if u.info.Vendor == ActiveDirectory {
 		// Protected accounts don't inherit delegated rights.
 		filter = and(filter, "(!(adminCount=1))")
