@@ -76,4 +76,6 @@ type Capabilities struct {
 	Reason            string `json:"reason"`
 	// Enforcing is false during a trial run.
 	Enforcing bool `json:"enforcing"`
+	// Product is "freeipa" where the server is part of FreeIPA, and else empty.
+	Product string `json:"product,omitempty"`
 }

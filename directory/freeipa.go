@@ -15,6 +15,14 @@ const (
 	notCompat = "(|(objectClass=person)(!(objectClass=posixAccount)))"
 )
 
+// Product names what the server is part of: "freeipa", or nothing.
+func (i Info) Product() string {
+	if i.FreeIPA {
+		return "freeipa"
+	}
+	return ""
+}
+
 // isFreeIPA knows it by its plug-ins, or as its own installer does, by the mark on the suffix.
 func (c *Client) isFreeIPA(ctx context.Context) (bool, error) {
 	info := &c.info

@@ -3,7 +3,7 @@ package docs
 
 import "embed"
 
-// Setup holds openldap.md and active-directory.md.
+// Setup holds openldap.md, freeipa.md and active-directory.md.
 //
-//go:embed openldap.md active-directory.md
+//go:embed openldap.md freeipa.md active-directory.md
 var Setup embed.FS

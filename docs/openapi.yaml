@@ -142,6 +142,7 @@ paths:
                 required: [vendor, mode, per_method_counters, reason, enforcing]
                 properties:
                   vendor: { type: string, enum: [openldap, 389ds, msad, generic] }
+                  product: { type: string, enum: [freeipa], description: What the server is part of; absent if nothing }
                   mode: { type: string, enum: [directory, sidecar, unsupported] }
                   per_method_counters: { type: boolean }
                   reason: { type: string }

@@ -49,6 +49,11 @@ func setUp389(s *Server, opts Options) error {
 	if err := s.shell(ds389Files); err != nil {
 		return err
 	}
+	if opts.FreeIPA {
+		if err := writeFiles(s.path(s.instance()+"/schema"), map[string]string{"60ipa.ldif": ipaSchema()}); err != nil {
+			return err
+		}
+	}
 	if err := s.write389Config(opts); err != nil {
 		return err
 	}
@@ -57,7 +62,7 @@ func setUp389(s *Server, opts Options) error {
 		return err
 	}
 
-	entries := append([]*ldap.Entry{
+	if err := s.add(
 		ldap.NewEntry("cn=userroot,cn=ldbm database,cn=plugins,cn=config", attrs{
 			"objectClass": {"extensibleObject", "nsBackendInstance"}, "nsslapd-suffix": {BaseDN},
 		}),
@@ -65,7 +70,13 @@ func setUp389(s *Server, opts Options) error {
 			"objectClass": {"extensibleObject", "nsMappingTree"}, "cn": {BaseDN},
 			"nsslapd-state": {"backend"}, "nsslapd-backend": {"userroot"},
 		}),
-	}, s.containers()...)
+	); err != nil {
+		return err
+	}
+	if opts.FreeIPA {
+		return s.shapeLikeIPA(opts)
+	}
+	entries := s.containers()
 	for name := range userNames(opts.Users) {
 		entries = append(entries, s.person(name))
 	}
@@ -102,7 +113,7 @@ func (s *Server) write389Config(opts Options) error {
 		"nsslapd-security: on",
 		"passwordStorageScheme: SSHA", // or the first bind rewrites each password with a slow hash
 	}
-	if opts.NativeLimit > 0 {
+	if opts.NativeLimit > 0 && !opts.FreeIPA {
 		settings = append(settings, "passwordLockout: on", "passwordMaxFailure: "+strconv.Itoa(opts.NativeLimit))
 		if seconds := int(opts.NativeDuration.Seconds()); seconds > 0 {
 			settings = append(settings, "passwordUnlock: on", "passwordLockoutDuration: "+strconv.Itoa(seconds))

@@ -20,10 +20,12 @@ const (
 	ProfileMSAD Profile = "msad"
 	// ProfileGlauth is read-only, and has neither a schema nor entry IDs.
 	ProfileGlauth Profile = "glauth"
+	// ProfileFreeIPA has FreeIPA's tree and its stock schema, and answers binds as its plug-ins do.
+	ProfileFreeIPA Profile = "freeipa"
 )
 
-// StartEmbedded runs an in-memory directory inside this process. It has no TLS and no lockout of its own, and the
-// profile decides the schema, so only [Options.Users] applies. Its Kind is "embedded-" and the profile.
+// StartEmbedded runs an in-memory directory inside this process. It has no TLS, the profile decides the schema, and only
+// FreeIPA's has a lockout of its own. Its Kind is "embedded-" and the profile.
 func StartEmbedded(p Profile, opts Options) (*Server, error) {
 	s := newServer(Kind("embedded-" + p))
 	d := &memory{profile: p, server: s, entries: map[string]*entry{}}
@@ -34,8 +36,10 @@ func StartEmbedded(p Profile, opts Options) (*Server, error) {
 		d.seedMSAD()
 	case ProfileGlauth:
 		d.seedGlauth()
+	case ProfileFreeIPA:
+		d.seedFreeIPA(opts)
 	default:
-		return nil, fmt.Errorf("unknown profile %q: use openldap, msad or glauth", p)
+		return nil, fmt.Errorf("unknown profile %q: use openldap, msad, glauth or freeipa", p)
 	}
 	for name := range userNames(opts.Users) {
 		if err := s.AddUser(name); err != nil {

@@ -32,6 +32,7 @@ type outcome struct {
 	code       uint16
 	diagnostic string
 	value      *ber.Packet // of an extended operation
+	controls   []*ber.Packet
 }
 
 func newSession(conn net.Conn, open *sync.Map) *session {
@@ -80,6 +81,7 @@ func (s *session) Write(p []byte) (int, error) {
 	if m, err := readMessage(bytes.NewReader(p)); err == nil && s.outcome != nil && m.op.Tag != ldap.ApplicationSearchResultEntry {
 		o := s.outcome
 		m.op = constructed(m.op.ClassType, m.op.Tag, integer(ber.TagEnumerated, int64(o.code)), octets(""), octets(o.diagnostic))
+		m.controls = o.controls
 		if o.value != nil {
 			m.op.AppendChild(o.value)
 		}
@@ -110,7 +112,11 @@ func (h handlers) handle(conn net.Conn, operation func(s *session) outcome) (eng
 
 func (h handlers) Bind(name, password string, conn net.Conn) (engine.LDAPResultCode, error) {
 	return h.handle(conn, func(s *session) (o outcome) {
-		s.bound, o = h.d.bind(name, password)
+		if h.d.profile == ProfileFreeIPA {
+			s.bound, o = h.d.bindIPA(name, password, s.request.controls)
+		} else {
+			s.bound, o = h.d.bind(name, password)
+		}
 		return o
 	})
 }

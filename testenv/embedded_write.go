@@ -54,6 +54,8 @@ func (d *memory) mayChange(who, e *entry, c ldap.Change) bool {
 		return true
 	case who.is(d.server.ServiceDN) && d.profile == ProfileMSAD:
 		return name == "lockouttime"
+	case who.is(d.server.ServiceDN) && d.profile == ProfileFreeIPA:
+		return name == "krbloginfailedcount" || name == "krblastadminunlock"
 	case who.is(d.server.ServiceDN) && name == "objectclass":
 		return c.Operation == ldap.AddAttribute && len(values) == 1 && hasFold(values, stateClass)
 	case who.is(d.server.ServiceDN):
@@ -118,6 +120,8 @@ func (d *memory) put(dn string, a attrs, aliases ...string) {
 		a["entryUUID"] = []string{fmt.Sprintf("%x-%x-%x-%x-%x", id[:4], id[4:6], id[6:8], id[8:10], id[10:])}
 	case ProfileMSAD:
 		a["objectGUID"] = []string{string(id)}
+	case ProfileFreeIPA:
+		a["nsUniqueId"] = []string{fmt.Sprintf("%x-%x-%x-%x", id[:4], id[4:8], id[8:12], id[12:])}
 	case ProfileGlauth:
 	}
 	e := &entry{dn: dn, attrs: a}

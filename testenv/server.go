@@ -52,6 +52,9 @@ type Options struct {
 	NativeLimit int
 	// NativeDuration is how long that lock lasts; 0 is until it is lifted.
 	NativeDuration time.Duration
+	// FreeIPA gives a 389 DS the tree, attributes and access rules of FreeIPA, but none of its plug-ins.
+	// NativeLimit and NativeDuration then go into its global policy, which nothing enforces.
+	FreeIPA bool
 }
 
 // Server is a running directory.

@@ -11,23 +11,27 @@ import (
 
 // A guide is the part of a set-up page that is about one kind of server.
 type guide struct {
-	page      string
+	pages     []string
 	prefix    string // of its steps' names
 	format    string // of its schema
 	functions bool   // its steps need the one called "functions"
 }
 
 var guides = map[Kind]guide{
-	OpenLDAP: {"openldap.md", "openldap", "openldap-ldif", false},
-	DS389:    {"openldap.md", "389ds", "389ds", true},
-	Samba:    {"active-directory.md", "ad", "msad", true},
+	OpenLDAP: {[]string{"openldap.md"}, "openldap", "openldap-ldif", false},
+	DS389:    {[]string{"openldap.md", "freeipa.md"}, "389ds", "389ds", true},
+	Samba:    {[]string{"active-directory.md"}, "ad", "msad", true},
 }
 
-// script joins the shell blocks that follow the marks <!-- step: PREFIX-NAME --> on the page.
+// script joins the shell blocks that follow the marks <!-- step: PREFIX-NAME --> on the pages.
 func (g guide) script(steps ...string) (string, error) {
-	page, err := docs.Setup.ReadFile(g.page)
-	if err != nil {
-		return "", err
+	var page []byte
+	for _, name := range g.pages {
+		text, err := docs.Setup.ReadFile(name)
+		if err != nil {
+			return "", err
+		}
+		page = append(page, text...)
 	}
 	schema, err := ldapstore.Schema(g.format, BaseDN)
 	if err != nil {
@@ -42,7 +46,7 @@ func (g guide) script(steps ...string) (string, error) {
 		_, rest, _ := strings.Cut(string(page), "<!-- step: "+g.prefix+"-"+step+" -->\n```sh\n")
 		block, _, ok := strings.Cut(rest, "```")
 		if !ok {
-			return "", fmt.Errorf("docs/%s has no step %s-%s", g.page, g.prefix, step)
+			return "", fmt.Errorf("the pages %v have no step %s-%s", g.pages, g.prefix, step)
 		}
 		script += block
 	}
@@ -60,7 +64,7 @@ func (s *Server) runSteps(steps ...string) error {
 		return err
 	}
 	if err := s.shell(script); err != nil {
-		return fmt.Errorf("steps %v of docs/%s: %w", steps, g.page, err)
+		return fmt.Errorf("steps %v of the pages %v: %w", steps, g.pages, err)
 	}
 	return nil
 }

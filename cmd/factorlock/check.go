@@ -42,7 +42,11 @@ func check(ctx context.Context, out io.Writer, cfg *config.Config) error {
 	defer client.Close()
 	var facts table
 	var warnings []string
-	facts.row("Directory:", string(client.Info().Vendor)+", users under "+client.Info().BaseDN)
+	vendor := string(client.Info().Vendor)
+	if client.Info().FreeIPA {
+		vendor += " (FreeIPA)"
+	}
+	facts.row("Directory:", vendor+", users under "+client.Info().BaseDN)
 	for _, server := range client.Servers() {
 		state := "up"
 		if server.Err != nil {

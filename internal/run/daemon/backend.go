@@ -123,7 +123,8 @@ func (d *Daemon) run(ctx context.Context, b *backend) {
 
 	mode, vendor := b.plan.Mode, b.client.Info().Vendor
 	d.api.SetBackend(httpapi.Backend{Engine: b.engine, Capabilities: client.Capabilities{
-		Vendor: string(vendor), Mode: string(mode), PerMethodCounters: mode != capability.Unsupported, Reason: b.plan.Reason,
+		Vendor: string(vendor), Product: b.client.Info().Product(),
+		Mode: string(mode), PerMethodCounters: mode != capability.Unsupported, Reason: b.plan.Reason,
 	}})
 	if d.proxy != nil {
 		d.proxy.SetBackend(ldapproxy.Backend{Engine: b.engine, Client: b.client})
