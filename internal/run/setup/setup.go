@@ -71,7 +71,11 @@ func Run(ctx context.Context, options Options, dialog Dialog) (*config.Config, e
 		return nil, inFlags(err)
 	}
 	defer client.Close()
-	r.Say("Found %s, with users under %s.", vendorNames[client.Info().Vendor], strings.Join(r.Bases, " and "))
+	found := vendorNames[client.Info().Vendor]
+	if client.Info().FreeIPA {
+		found = "FreeIPA"
+	}
+	r.Say("Found %s, with users under %s.", found, strings.Join(r.Bases, " and "))
 	policies, err := client.NativePolicies(ctx)
 	if errors.Is(err, directory.ErrUnreachable) {
 		return nil, inFlags(err)
