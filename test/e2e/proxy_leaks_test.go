@@ -67,6 +67,8 @@ func TestLDAPv2Bind(t *testing.T) {
 	bind(l.dn, right, ldap.LDAPResultProtocolError)
 	bind(l.dn, wrong, ldap.LDAPResultProtocolError)
 	bind(nobody, wrong, ldap.LDAPResultProtocolError)
+	output, _ := l.tool(l.daemon.Proxy, "", "ldapsearch", "-P", "2", "-D", l.dn, "-w", right)
+	wantText(t, output, "Protocol error", "use LDAPv3 instead")
 	l.wantState(0, false)
 	wantText(t, l.daemon.Log(), "historical protocol version")
 	conn, err := l.server.ConfigAdmin()
