@@ -33,7 +33,7 @@ type Config struct {
 	Credentials *Credentials
 	BaseDN      string
 	// MoreBaseDNs are further places with users. A name must be unique in all of them together.
-	MoreBaseDNs []string
+	MoreBaseDNs []string //nolint:revive // Several DNs, not DNS.
 	// UserFilter holds {user} where the name goes. Empty means the vendor's default.
 	UserFilter string
 	// StartTLS applies to ldap:// URLs.

@@ -135,7 +135,7 @@ func (p *secret) heldBack(s *server, now time.Time) error {
 	if !now.Before(due) {
 		return nil
 	}
-	return fmt.Errorf("%w; so as not to lock it, no server is asked again before %s unless the password is replaced",
+	return fmt.Errorf("%w; so as not to lock it, a running daemon waits until %s, or for a new password",
 		cmp.Or(own, p.doubt), p.retryAt.Format(time.TimeOnly))
 }
 

@@ -45,8 +45,7 @@ func (s *server) explainTLS(err error) error {
 	if _, ok := errors.AsType[tls.RecordHeaderError](err); ok {
 		return s.noTLS()
 	}
-	// crypto/tls has no type for this one.
-	if strings.Contains(err.Error(), "failed to parse certificate") {
+	if isMalformedCertificate(err) {
 		return fmt.Errorf("the certificate of %s is malformed (%w), as those that Samba makes for itself can be; issue the server a new one", s.url, err)
 	}
 	return s.unreachable(fmt.Errorf("%w: %w", errHandshake, err))
@@ -85,19 +84,19 @@ func (s *server) diagnose(ctx context.Context, err error) error {
 		return fmt.Errorf("%s hangs up on the client certificate; check that directory.tls_cert has not expired, allows client authentication, and is from a CA that the server trusts", s.url)
 	case errors.Is(err, errHandshake):
 		return s.diagnoseHandshake(ctx, err)
-	case !s.ldaps && s.lenientHandshake(ctx, false) != nil:
+	case !s.ldaps && s.speaksTLS(ctx):
 		return s.onlyTLS()
 	case errors.Is(err, ldapwire.ErrMalformed):
 		return fmt.Errorf("%s does not answer in LDAP; check the port in directory.urls", s.url)
 	}
-	return err
+	return fmt.Errorf("%w; if the server is up, check directory.urls, and see its log for why it hangs up", err)
 }
 
 // diagnoseSilence is brief, and tests only a server that has never been up, so that it delays no failover.
 func (s *server) diagnoseSilence(ctx context.Context, err error) error {
 	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
-	if neverUp := s.health().since.IsZero(); neverUp && !s.ldaps && s.lenientHandshake(ctx, false) != nil {
+	if neverUp := s.health().since.IsZero(); neverUp && !s.ldaps && s.speaksTLS(ctx) {
 		return s.onlyTLS()
 	}
 	return fmt.Errorf("%w; if the server is up, check directory.urls, or raise directory.timeout", err)
@@ -105,7 +104,7 @@ func (s *server) diagnoseSilence(ctx context.Context, err error) error {
 
 func (s *server) diagnoseHandshake(ctx context.Context, err error) error {
 	const needed = "let it use TLS 1.3, or TLS 1.2 with ECDHE cipher suites"
-	if state := s.lenientHandshake(ctx, !s.ldaps); state != nil {
+	if state, _ := s.lenientHandshake(ctx, !s.ldaps); state != nil {
 		modern := slices.ContainsFunc(tls.CipherSuites(), func(suite *tls.CipherSuite) bool { return suite.ID == state.CipherSuite })
 		if modern && state.Version >= tls.VersionTLS12 {
 			return err
@@ -126,14 +125,16 @@ func (s *server) diagnoseHandshake(ctx context.Context, err error) error {
 }
 
 // lenientHandshake offers every version and cipher suite, and breaks off once the server has chosen. It returns that choice, or nil.
-func (s *server) lenientHandshake(ctx context.Context, startTLS bool) (chosen *tls.ConnectionState) {
+func (s *server) lenientHandshake(ctx context.Context, startTLS bool) (chosen *tls.ConnectionState, err error) {
 	socket, err := s.connect(ctx)
 	if err != nil {
-		return nil
+		return nil, err
 	}
 	defer func() { _ = socket.Close() }()
-	if startTLS && s.startTLS(socket) != nil {
-		return nil
+	if startTLS {
+		if err := s.startTLS(socket); err != nil {
+			return nil, err
+		}
 	}
 	// Nothing is trusted, because the handshake never completes.
 	config := &tls.Config{ServerName: s.host, MinVersion: tls.VersionTLS10, InsecureSkipVerify: true, VerifyConnection: func(state tls.ConnectionState) error {
@@ -143,8 +144,18 @@ func (s *server) lenientHandshake(ctx context.Context, startTLS bool) (chosen *t
 	for _, suite := range append(tls.CipherSuites(), tls.InsecureCipherSuites()...) {
 		config.CipherSuites = append(config.CipherSuites, suite.ID)
 	}
-	_ = tls.Client(socket, config).HandshakeContext(ctx)
-	return chosen
+	err = tls.Client(socket, config).HandshakeContext(ctx)
+	return chosen, err
+}
+
+func (s *server) speaksTLS(ctx context.Context) bool {
+	chosen, err := s.lenientHandshake(ctx, false)
+	return chosen != nil || isMalformedCertificate(err)
+}
+
+// isMalformedCertificate reads the text, since crypto/tls has no type for this error.
+func isMalformedCertificate(err error) bool {
+	return err != nil && strings.Contains(err.Error(), "failed to parse certificate")
 }
 
 func (s *server) speaksPlainLDAP(ctx context.Context) bool {

@@ -104,7 +104,8 @@ func (f *forest) isForeign(name string) bool {
 	if rdnCount(name) > 1 {
 		// A child domain's DN is under its parent's.
 		return slices.ContainsFunc(f.others, func(d domain) bool {
-			return d.dn != "" && isUnder(name, d.dn) && !(isUnder(name, f.own.dn) && isUnder(f.own.dn, d.dn))
+			ours := isUnder(name, f.own.dn) && isUnder(f.own.dn, d.dn)
+			return d.dn != "" && isUnder(name, d.dn) && !ours
 		})
 	}
 	if domain, _, ok := strings.Cut(name, "/"); ok && (f.own.isCalled(domain) || f.isOther(domain)) {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"maps"
@@ -50,7 +51,10 @@ func check(ctx context.Context, out io.Writer, cfg *config.Config) error {
 	for _, server := range client.Servers() {
 		state := "up"
 		if server.Err != nil {
-			state, warnings = "down", append(warnings, server.Err.Error())
+			state, warnings = "not usable as it is set up", append(warnings, server.Err.Error())
+		}
+		if errors.Is(server.Err, directory.ErrUnreachable) {
+			state = "down"
 		}
 		facts.row("Server:", server.URL+" is "+state)
 	}

@@ -41,6 +41,10 @@ func TestNestedAndPosixGroups(t *testing.T) {
 		want := map[string]bool{inner: true, middle: true, outer: true, byName: true, l.server.HelpDeskDN: false, "cn=none," + testenv.BaseDN: false}
 		if !l.isAD() {
 			want[group("unique", "objectClass: groupOfUniqueNames", "uniqueMember: "+byName)] = true
+			for depth, member := 1, l.dn; depth <= 11; depth++ {
+				member = group(fmt.Sprint("level", depth), class, "member: "+member)
+				want[member] = depth <= 10
+			}
 		}
 		for dn, member := range want {
 			for name, member := range map[string]bool{l.user: member, "alice": false} {

@@ -3,6 +3,8 @@ package e2e
 import (
 	"encoding/binary"
 	"fmt"
+	"os/exec"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -52,6 +54,16 @@ func TestEveryNameOfActiveDirectory(t *testing.T) {
 		l.wantOneCounter(l.user, l.user+"@ALT.test", "zoë (*), "+l.user, "{"+strings.ToUpper(id)+"}", "host/"+l.user+".example.test", "cifs/"+l.user+".example.test")
 		l.wantRefusedAs("unknown_user", "example.test/"+l.user, "example.test/Users/", "example.test/Users/*", l.user+"@unlisted.test",
 			"ldap/"+l.user+".example.test", "{"+id, "S-1-5-21-99999999999", "S-1-5-32-544")
+
+		// Only a migration writes sIDHistory, so this goes straight to the domain's file.
+		formerSID := "S-1-5-21-1-2-3-" + strings.TrimPrefix(l.user, "alice-")
+		domain := filepath.Join(filepath.Dir(l.server.CAFile), "private", "sam.ldb.d", "DC=EXAMPLE,DC=TEST.ldb")
+		migrate := exec.CommandContext(l.Context(), daemontest.Need(l, "ldbmodify", "ldb-tools"), "-H", domain)
+		migrate.Stdin = strings.NewReader("dn: " + l.dn + "\nchangetype: modify\nadd: sIDHistory\nsIDHistory: " + formerSID + "\n")
+		if output, err := migrate.CombinedOutput(); err != nil {
+			l.Fatalf("%v: %s", err, output)
+		}
+		l.wantOneCounter(formerSID)
 
 		l.moveTo("in/out, " + l.user)
 		l.wantOneCounter(`example.test/in\/out, ` + l.user + "/" + l.user)
