@@ -24,7 +24,7 @@ func (e *Engine) StatusOf(ctx context.Context, user User) (Account, error) {
 }
 
 func (e *Engine) status(s *subject) (Account, error) {
-	account, err := s.apply(noRule)
+	account, err := s.apply(s.helpDeskView(), noRule)
 	account.User = s.User // Whose record can't be read is worth knowing.
 	return account, err
 }
@@ -38,7 +38,7 @@ func (e *Engine) Lock(ctx context.Context, name, note string, origin Origin) (Ac
 	if err != nil {
 		return Account{}, err
 	}
-	return s.apply(func(l *ledger) error { l.adminLock(origin, note); return nil })
+	return s.apply(s.helpDeskView(), func(l *ledger) error { l.adminLock(origin, note); return nil })
 }
 
 // Unlock sets every counter to 0, lifts every lock, the directory's too, and replaces a damaged record.
@@ -50,23 +50,11 @@ func (e *Engine) Unlock(ctx context.Context, name, note string, origin Origin) (
 	if origin.UserID == s.ID {
 		return Account{}, ErrOwnAccount
 	}
-	// The directory's count goes too, or the next budget would run into its threshold.
-	// Where it shows no count, it may hide a lock as well.
-	var nativeErr error
-	var lifted *Lock
-	if native := s.Native; native.Lock != nil || native.Failures == nil || *native.Failures > 0 {
-		if nativeErr = e.directory.Unlock(ctx, s.Entry); nativeErr == nil {
-			lifted, s.Native.Lock = native.Lock, nil
-			if native.Failures != nil {
-				s.Native.Failures = new(0)
-			}
-		}
-		e.writer.NoteWrite(s.ID)
-	}
+	lifted, nativeErr := s.unlockNative(ctx)
 	if nativeErr != nil && e.stateless() {
 		return Account{}, nativeErr
 	}
-	account, err := s.commit(change{Repairs: true, Apply: s.edit(func(l *ledger) error {
+	account, err := s.commit(change{Repairs: true, Apply: s.edit(s.helpDeskView(), func(l *ledger) error {
 		l.adminUnlock(origin, note, lifted)
 		return nil
 	})})
@@ -79,6 +67,37 @@ func (e *Engine) Unlock(ctx context.Context, name, note string, origin Origin) (
 	}
 	return account, err
 }
+
+// unlockNative clears the directory's count too, or the next budget would run into its threshold.
+// Where the directory shows no count, it may hide a lock as well.
+func (s *subject) unlockNative(ctx context.Context) (lifted *Lock, _ error) {
+	native := s.Native
+	if native.Lock == nil && native.Failures != nil && *native.Failures == 0 {
+		return nil, nil
+	}
+	defer s.engine.writer.NoteWrite(s.ID)
+	if err := s.engine.directory.Unlock(ctx, s.Entry); err != nil {
+		return nil, err
+	}
+	if s.Native.Lock = nil; native.Failures != nil {
+		s.Native.Failures = new(0)
+	}
+	return native.Lock, nil
+}
+
+// Forget removes one of a user's familiar sources, as after a stolen laptop.
+func (e *Engine) Forget(ctx context.Context, name, source string, origin Origin) (Account, error) {
+	if e.stateless() {
+		return Account{}, ErrUnsupported
+	}
+	s, err := e.find(ctx, name, ScopeAll)
+	if err != nil {
+		return Account{}, err
+	}
+	return s.apply(s.helpDeskView(), func(l *ledger) error { return l.forget(source, origin) })
+}
+
+func (s *subject) helpDeskView() view { return helpDeskView(s.engine.backlog.of(s.User)) }
 
 func (e *Engine) findWithNote(ctx context.Context, name, note string) (*subject, error) {
 	if err := checkText("the note", note, maxNoteSize); err != nil {

@@ -89,19 +89,19 @@ func TestLargestRecordFits(t *testing.T) {
 		for i := range maxOpenAttempts {
 			f := flow{key: fmt.Sprintf("%08d", i), kind: Login, expires: now.Add(time.Hour)}
 			method := Method(fmt.Sprintf("%032d", i%MaxMethods))
-			equal(t, "reserve", l.reserve(f, f.attemptID(randomBytes(attemptNonceSize)), method, origin), nil)
-			equal(t, "conclude", l.conclude(f, method, Verdict{Result: Success}, origin), nil)
+			equal(t, "reserve", l.reserve(l.attempt(f, method, origin), f.attemptID(randomBytes(attemptNonceSize))), nil)
+			equal(t, "conclude", l.conclude(l.attempt(f, method, origin), Verdict{Result: Success}), nil)
 			l.Open[i].Unlock = true
 		}
-		equal(t, "one more attempt", l.reserve(bindFlow, "x", policy.PasswordMethod, origin), errNoTurn)
+		equal(t, "one more attempt", l.reserve(l.attempt(bindFlow, policy.PasswordMethod, origin), "x"), errNoTurn)
 		for method := range policy.Methods {
-			equal(t, "fail", l.fail(SelfUnlock, method, "", origin), nil)
+			equal(t, "fail", l.fail(l.attempt(flow{kind: SelfUnlock}, method, origin), ""), nil)
 			*l.Counters[method] = counter{Failures: MaxCount, Consecutive: MaxCount, Last: now, Lock: &methodLock{Since: now, Until: now}}
 		}
 		l.adminLock(origin, text)
 		l.Writes = strings.Fields(strings.Repeat("12345678 ", commit.MaxStamps))
 
-		r := must(decodeRecord(must(l.encode(MaxRecordSize))))
+		r := must(decodeRecord(must(l.encode(MaxRecordSize, false))))
 		equal(t, "counters, open attempts and administrator's lock",
 			fmt.Sprint(len(r.Counters), len(r.Open), r.AdminLock != nil), fmt.Sprint(MaxMethods, maxOpenAttempts, true))
 	}

@@ -15,8 +15,9 @@ import (
 const MaxRecordSize = 8<<10 - 1
 
 const (
-	recordFormat  = "factorlock"
-	recordVersion = 1
+	recordFormat = "factorlock"
+	// recordVersion is the newest. A record that format 1 can hold is written as that, for older daemons.
+	recordVersion = 2
 )
 
 // Room in the record for text that callers choose, in encoded bytes.
@@ -65,19 +66,24 @@ func (r *record) decode(data []byte) error {
 	if err := decoder.Decode(r); err != nil {
 		return err
 	}
+	for _, s := range bothSides {
+		for method, c := range r.counters(s) {
+			if !method.valid() || c == nil || c.Last.IsZero() || c.TimedLocks < 0 ||
+				c.Failures < 0 || c.Consecutive < max(1, c.Failures) || c.Consecutive > MaxCount {
+				return fmt.Errorf("the counter of %q is impossible", method)
+			}
+		}
+	}
 	switch {
 	case len(bytes.TrimSpace(data[decoder.InputOffset():])) > 0:
 		return errors.New("text follows it")
-	case r.Format != recordFormat || r.Version != recordVersion:
+	case r.Format != recordFormat || r.Version < r.leastVersion() || r.Version > recordVersion:
 		return errors.New("its format or version is missing")
 	case r.Unlocks < 0 || r.empty():
 		return errors.New("it holds nothing that makes sense")
 	}
-	for method, c := range r.Counters {
-		if !method.valid() || c == nil || c.Last.IsZero() ||
-			c.Failures < 0 || c.Consecutive < max(1, c.Failures) || c.Consecutive > MaxCount {
-			return fmt.Errorf("the counter of %q is impossible", method)
-		}
+	if slices.ContainsFunc(r.Wrong, func(w wrongPassword) bool { return w.Fingerprint == "" }) {
+		return errors.New("a wrong password lacks its fingerprint")
 	}
 	for _, attempt := range r.Open {
 		if !attempt.Method.valid() || attempt.Deadline.IsZero() {
@@ -87,13 +93,22 @@ func (r *record) decode(data []byte) error {
 	return nil
 }
 
+func (r *record) leastVersion() int {
+	if r.needsFormat2() {
+		return 2
+	}
+	return 1
+}
+
 // encode returns nil for an empty record. It sheds what no count or lock depends on until the rest fits.
-func (r *record) encode(capacity int) ([]byte, error) {
-	r.Format, r.Version = recordFormat, recordVersion
+// hasSides says that rule 10 is on.
+func (r *record) encode(capacity int, hasSides bool) ([]byte, error) {
 	var buffer bytes.Buffer
 	encoder := json.NewEncoder(&buffer)
 	encoder.SetEscapeHTML(false)
 	for !r.empty() {
+		r.Format, r.Version = recordFormat, r.leastVersion()
+		r.Quiet = r.Quiet && r.Version > 1
 		buffer.Reset()
 		if err := encoder.Encode(r); err != nil {
 			return nil, err
@@ -102,7 +117,7 @@ func (r *record) encode(capacity int) ([]byte, error) {
 		if len(data) <= capacity {
 			return data, nil
 		}
-		if !r.shed() {
+		if !r.shed(hasSides) {
 			return nil, fmt.Errorf("the record needs %d bytes, and the store holds %d", len(data), capacity)
 		}
 	}
@@ -110,22 +125,37 @@ func (r *record) encode(capacity int) ([]byte, error) {
 }
 
 // shed drops the least valuable thing. A dropped flow can still complete, but resets no counter.
-func (r *record) shed() bool {
+func (r *record) shed(hasSides bool) bool {
+	dropFlow := func() {
+		if hasSides {
+			r.DroppedUpTo = latest(r.DroppedUpTo, r.Flows[0].Expires)
+		}
+		r.Flows = r.Flows[1:]
+	}
 	idleFlow := slices.IndexFunc(r.Flows, func(f flowState) bool { return len(f.Passed) == 0 })
 	labelled := slices.IndexFunc(r.Open, func(a openAttempt) bool { return a.By+a.Source != "" })
 	switch {
+	case len(r.History) > 0:
+		r.History = r.History.shed()
 	case idleFlow >= 0:
 		r.Flows = slices.Delete(r.Flows, idleFlow, idleFlow+1)
 	case labelled >= 0:
 		r.Open[labelled].By, r.Open[labelled].Source = "", ""
 	case len(r.Flows) > 1:
-		r.Flows = r.Flows[1:]
+		dropFlow()
 	case len(r.Recent) > 0:
 		r.Recent = r.Recent[1:]
 	case r.AdminLock != nil && r.AdminLock.Note != "":
 		r.AdminLock.Note = ""
+	case len(r.Wrong) > 0:
+		i := max(0, slices.IndexFunc(r.Wrong, func(w wrongPassword) bool { return w.Side == strangers }))
+		r.Wrong = slices.Delete(r.Wrong, i, i+1)
+	case len(r.Familiar) > 1:
+		r.Familiar = r.Familiar[1:]
 	case len(r.Flows) > 0:
-		r.Flows = nil
+		dropFlow()
+	case len(r.Familiar) > 0:
+		r.Familiar = nil
 	default:
 		return false
 	}

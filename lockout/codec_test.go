@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -29,10 +30,52 @@ func TestVersion1SamplesKeepTheirMeaning(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			data := sample(name)
 			equal(t, "IsRecord", IsRecord(data), true)
-			equal(t, "written again", string(must(must(decodeRecord(data)).encode(MaxRecordSize))), string(data))
+			equal(t, "written again", string(must(must(decodeRecord(data)).encode(MaxRecordSize, false))), string(data))
 			inWorld(t, thirdLocks(), func(_ *testing.T, w *world) {
 				w.store.put(w.alice, string(data))
 				w.play(script)
+			})
+		})
+	}
+}
+
+var samplesV2 = map[string]func(*world){
+	"quiet": func(w *world) {
+		equal(w.t, "cause", w.status().Diagnosis.Cause, CauseStalePassword)
+		w.tries("home", "old", aRepeat)
+		w.tries("evil", "a b c", "failure")
+		w.tries("2001:db8:1:2::9", "right", "success")
+	},
+	"strangers-lock": func(w *world) {
+		w.play("status | ok PASSWORD=4 lock:PASSWORD strangers")
+		equal(w.t, "history", describeHistory(w.status().History), "90 refused; 1 lock 203.0.113.9; 3 failure 203.0.113.9")
+		w.tries("home", "right", "success")
+	},
+	"growing-lock": func(w *world) {
+		w.at("office").play("wait 10m \n login a \n 3x a MTAN wrong \n wait 39m \n status | ok MTAN=3 lock:MTAN \n wait 1m | ok")
+	},
+	"open-attempts": func(w *world) {
+		w.play("wait 2m | ok EMAIL=1 MTAN=1")
+		account := w.status()
+		equal(w.t, "the strangers' counts, and the cause", fmt.Sprint(account.Strangers.Counters["EMAIL"], account.Strangers.Counters["MTAN"], " ", account.Diagnosis.Cause), "1 0 password_known")
+	},
+}
+
+func sampleV2(name string) []byte {
+	return must(os.ReadFile(filepath.Join("testdata", "v2", name+".json")))
+}
+
+func TestVersion2SamplesKeepTheirMeaning(t *testing.T) {
+	equal(t, "samples", len(must(os.ReadDir("testdata/v2"))), len(samplesV2))
+	for name, play := range samplesV2 {
+		t.Run(name, func(t *testing.T) {
+			data := sampleV2(name)
+			equal(t, "written again", string(must(must(decodeRecord(data)).encode(MaxRecordSize, true))), string(data))
+			equal(t, "merged with itself and nothing", string(must(Merge(must(Merge(nil, append(data, ' '), len(data))), data, MaxRecordSize))), string(data))
+			policy := policyWith(Limits{MaxFailures: 2, LockDuration: 10 * time.Minute, LockGrowth: 2, MaxLockDuration: time.Hour})
+			inWorld(t, smart(policy), func(_ *testing.T, w *world) {
+				w.store.put(w.alice, string(data))
+				play(w)
 			})
 		})
 	}
@@ -55,6 +98,8 @@ func TestDamageIsNeverReadAsZero(t *testing.T) {
 		"impossible count":  edit(`"failures":3`, `"failures":7`),
 		"overflowing count": edit(`"consecutive":6`, `"consecutive":9223372036854775807`),
 		"null counter":      edit(`"MTAN":`, `"EMAIL":null,"MTAN":`),
+		"format 2 as 1":     strings.Replace(string(sampleV2("strangers-lock")), `"version":2`, `"version":1`, 1),
+		"null stranger":     strings.Replace(string(sampleV2("strangers-lock")), `"strangers":{`, `"strangers":{"MTAN":null,`, 1),
 		"empty attempt":     edit(`"writes"`, `"open":[{}],"writes"`),
 	}
 	for size := range len(sound) {
@@ -71,9 +116,15 @@ func FuzzRecord(f *testing.F) {
 	for name := range samplesV1 {
 		f.Add(sample(name), name)
 	}
-	f.Add([]byte(`{"format":"factorlock","version":2}`), "\x00\"\u2028\xff")
-	policy := policyWith(Limits{MaxFailures: 2, LockDuration: time.Hour, FailureWindow: time.Hour, Backoff: doubling})
+	for name := range samplesV2 {
+		f.Add(sampleV2(name), name)
+	}
+	f.Add([]byte(`{"format":"factorlock","version":3}`), "\x00\"\u2028\xff")
 	f.Fuzz(func(t *testing.T, data []byte, text string) {
+		policy := policyWith(Limits{MaxFailures: 2, LockDuration: time.Hour, FailureWindow: time.Hour, Backoff: doubling})
+		if len(text)%2 == 1 {
+			policy = smart(policy)
+		}
 		var quoted bytes.Buffer
 		encoder := json.NewEncoder(&quoted)
 		encoder.SetEscapeHTML(false)
@@ -90,8 +141,8 @@ func FuzzRecord(f *testing.F) {
 		// Whatever is accepted can be used, and what is then written can be read.
 		l := &ledger{record: r, policy: &policy}
 		l.advance(time.Date(2000, 1, 1, 0, 5, 0, 0, time.UTC))
-		_ = l.fail(SelfUnlock, "MTAN", "", Origin{By: text, Source: text})
-		written, err := r.encode(MaxRecordSize)
+		_ = l.fail(l.attempt(flow{kind: SelfUnlock}, "MTAN", Origin{By: text, Source: text}), "")
+		written, err := r.encode(MaxRecordSize, false)
 		if err != nil {
 			return
 		}
@@ -99,7 +150,7 @@ func FuzzRecord(f *testing.F) {
 		if l2.record, err = decodeRecord(written); err != nil {
 			t.Fatalf("wrote %s: %v", written, err)
 		}
-		equal(t, "read back", describe(l2.account(Entry{})), describe(l.account(Entry{})))
+		equal(t, "read back", describe(l2.account(Entry{}, owners)), describe(l.account(Entry{}, owners)))
 	})
 }
 

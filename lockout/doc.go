@@ -10,7 +10,9 @@
 //	_, err = engine.Report(ctx, flow, attempt, lockout.Success, origin)
 //	_, err = engine.Complete(ctx, flow, origin)
 //
-// The rules are in rules.go, and what time does to them in expiry.go; neither does any I/O.
+// The rules do no I/O. Counting and locking are in rules.go, what clears a count in resets.go, and what time
+// does in expiry.go. A [Smart] policy adds repeats.go, strangers.go and blocks.go.
+//
 // The [Engine] runs them on one small record per user, which a [Store] keeps and changes by
 // compare-and-swap, so any number of engines can share a store. A [Directory] knows the users.
 package lockout

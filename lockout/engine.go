@@ -9,6 +9,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/factorlock/factorlock/internal/leaf/commit"
+	"github.com/factorlock/factorlock/internal/leaf/spray"
 )
 
 // Limits on what callers pass, in bytes.
@@ -41,7 +42,10 @@ type Engine struct {
 	policy    atomic.Pointer[Policy]
 
 	writer      *commit.Writer[*draft, Account]
+	sprays      *spray.Watcher
+	backlog     backlog
 	knownLocked lockedCache
+	sweeps      sweeps
 	departed    departedUsers
 }
 
@@ -54,13 +58,15 @@ func New(options Options) (*Engine, error) {
 		directory: options.Directory, store: options.Store, capacity: options.Store.Capacity(),
 		observe: options.Observe, clock: options.Now,
 	}
-	e.writer = commit.NewWriter[*draft, Account](e.now)
+	e.writer, e.sprays = commit.NewWriter[*draft, Account](e.now), spray.New(e.now)
+	e.backlog.users = map[string]*userBacklog{}
 	if e.observe == nil {
 		e.observe = func(Event) {}
 	}
 	if e.clock == nil {
 		e.clock = time.Now
 	}
+	e.sweeps.deepAt = e.now()
 	if err := e.SetPolicy(options.Policy); err != nil {
 		return nil, err
 	}
@@ -99,7 +105,7 @@ func (e *Engine) turnedAway(user User, method Method, origin Origin, err error) 
 	if err == nil || errors.Is(err, context.Canceled) {
 		return err
 	}
-	event := Event{Kind: EventAttempt, Time: e.now(), User: user, Method: method, Origin: origin}
+	event := Event{Kind: EventAttempt, Time: e.now(), User: user, Method: method, Origin: origin, Block: blockOf(err)}
 	if event.Reason = refusalReason(err); event.Reason != "" {
 		event.Result = Refused
 	} else if IsRefusal(err) {
@@ -107,6 +113,6 @@ func (e *Engine) turnedAway(user User, method Method, origin Origin, err error) 
 	} else {
 		event.Result, event.Reason, event.Err = Errored, "unavailable", err
 	}
-	e.observe(event)
+	e.publish(event)
 	return err
 }

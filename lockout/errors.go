@@ -23,6 +23,9 @@ var (
 	ErrUnlockNotAllowed = errors.New("self-service unlock is not allowed")
 	ErrUnsupported      = errors.New("per-method counters are unsupported on this directory")
 	ErrOwnAccount       = errors.New("nobody may unlock their own account; ask a colleague")
+	ErrBlocked          = errors.New("blocked after failures on many accounts")
+	ErrUnknownBlock     = errors.New("this daemon has no such block")
+	ErrUnknownSource    = errors.New("that source is not familiar to this user")
 )
 
 // Each of these is an [ErrUnknownUser] that the audit log gives its own reason, since the name may well be real.
@@ -31,7 +34,7 @@ var (
 	ErrOtherDomain = fmt.Errorf("%w: the name belongs to another domain", ErrUnknownUser)
 )
 
-// WaitError is an [ErrBackoff] or [ErrBusy] with the time after which to try again.
+// WaitError is an [ErrBackoff], [ErrBusy] or [ErrBlocked] with the time after which to try again.
 type WaitError struct {
 	Err        error
 	RetryAfter time.Duration
@@ -48,6 +51,7 @@ func IsRefusal(err error) bool {
 	for _, refusal := range []error{
 		ErrLocked, ErrUnknownUser, ErrBackoff, ErrBusy, ErrInvalid, ErrUnknownMethod, ErrUnknownFlow,
 		ErrFlowExpired, ErrAttemptClosed, ErrUnlockNotAllowed, ErrUnsupported, ErrOwnAccount,
+		ErrBlocked, ErrUnknownBlock, ErrUnknownSource,
 	} {
 		if errors.Is(err, refusal) {
 			return true

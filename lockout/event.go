@@ -27,6 +27,13 @@ const (
 	EventWouldRefuse EventKind = "would_refuse"
 	// EventUnreadable is a record that is damaged or from a newer version.
 	EventUnreadable EventKind = "unreadable"
+	// EventBlock and EventUnblock are the start of a block, and an administrator's lifting it. They name no user.
+	EventBlock   EventKind = "block"
+	EventUnblock EventKind = "unblock"
+	// EventSprayedPassword is a blocked password that proved right: its user needs a new one.
+	EventSprayedPassword EventKind = "sprayed_password_used"
+	// EventForget is a familiar source that an administrator removed; Note holds it.
+	EventForget EventKind = "forget"
 )
 
 // The reasons of an [EventUnlock].
@@ -40,7 +47,16 @@ const (
 // left out of the event: people type passwords into the wrong field.
 const ReasonUnknownUser = "unknown_user"
 
-const reasonOutsideBase, reasonOtherDomain = "outside_base_dn", "other_domain"
+// ReasonRepeatedPassword marks a [Failure] that added to no counter, as the password had been wrong before.
+const ReasonRepeatedPassword = "repeated_password"
+
+const (
+	reasonOutsideBase = "outside_base_dn"
+	reasonOtherDomain = "other_domain"
+	reasonLocked      = "locked"
+	reasonBackoff     = "backoff"
+	reasonTimeout     = "attempt_timeout"
+)
 
 // Event is something that happened. One that reports a change follows the write that stored it.
 type Event struct {
@@ -54,10 +70,18 @@ type Event struct {
 	Note   string
 	// Lock is the lock that was set or lifted; nil for an unlock that only cleared counters.
 	Lock *Lock
-	// Trial marks a lock that a trial run does not enforce.
+	// Block is the block that began, was lifted, stopped the attempt, or holds the sprayed password.
+	Block *Block
+	// Stranger marks an attempt on the strangers' side.
+	Stranger bool
+	// Trial marks a lock or block that a trial run does not enforce.
 	Trial bool
 	// Err is the cause of an [Errored] attempt or an [EventUnreadable].
 	Err error
+}
+
+func (a attempt) event(result Result, reason string) Event {
+	return Event{Kind: EventAttempt, Method: a.method, Result: result, Reason: reason, Origin: a.origin, Stranger: bool(a.side)}
 }
 
 // NamesNobody reports whether the event is the refusal of a name that resolves to no user.
@@ -68,7 +92,7 @@ func (e Event) NamesNobody() bool {
 func refusalReason(err error) string {
 	switch {
 	case errors.Is(err, ErrLocked):
-		return "locked"
+		return reasonLocked
 	case errors.Is(err, ErrOutsideBase):
 		return reasonOutsideBase
 	case errors.Is(err, ErrOtherDomain):
@@ -76,7 +100,9 @@ func refusalReason(err error) string {
 	case errors.Is(err, ErrUnknownUser):
 		return ReasonUnknownUser
 	case errors.Is(err, ErrBackoff):
-		return "backoff"
+		return reasonBackoff
+	case errors.Is(err, ErrBlocked):
+		return "blocked"
 	case errors.Is(err, ErrBusy):
 		return "busy"
 	case errors.Is(err, ErrUnlockNotAllowed):

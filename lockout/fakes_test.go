@@ -2,6 +2,7 @@ package lockout
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -99,6 +100,8 @@ func (s *memStore) Capacity() int { return s.capacity }
 type fakeDirectory struct {
 	down      bool
 	unlockErr error
+	// password, if set, is the right one instead.
+	password string
 	// inline makes look-ups carry the record, as where it lives in the entry.
 	inline *memStore
 	// afterLookup and duringCheck each run once, in the next such call.
@@ -161,7 +164,7 @@ func (d *fakeDirectory) CheckPassword(_ context.Context, user User, password str
 	switch {
 	case d.entries[user.ID].Native.Lock != nil:
 		return Verdict{}, ErrLocked
-	case password == "right":
+	case password == cmp.Or(d.password, "right"):
 		return Verdict{Result: Success}, nil
 	case password == "exempt":
 		return Verdict{Result: Exempt, Reason: "password_expired"}, nil
@@ -171,7 +174,7 @@ func (d *fakeDirectory) CheckPassword(_ context.Context, user User, password str
 
 func (d *fakeDirectory) Unlock(_ context.Context, entry Entry) error {
 	if d.unlockErr == nil {
-		d.entries[entry.ID] = Entry{User: entry.User}
+		d.entries[entry.ID] = Entry{User: entry.User, PasswordChanged: entry.PasswordChanged}
 	}
 	return d.unlockErr
 }

@@ -36,17 +36,12 @@ type Page struct {
 
 // Locked lists locked accounts. It reads the stored records and the directory's own locks, never all users.
 func (e *Engine) Locked(ctx context.Context, query Query) (Page, error) {
-	after, err := idEncoding.DecodeString(query.After)
-	if err != nil || len(after) > 0 && !slices.Contains(after, 0) {
-		return Page{}, fmt.Errorf("%w: after must be the next of an earlier page", ErrInvalid)
+	first, err := newFirstUsers(query.After, query.Limit)
+	if err != nil {
+		return Page{}, err
 	}
-	if query.Limit < 0 || query.Limit > maxPageSize {
-		return Page{}, fmt.Errorf("%w: the limit must be 1 to %d", ErrInvalid, maxPageSize)
-	}
-	limit := cmp.Or(query.Limit, defaultPageSize)
-	first := firstUsers{after: string(after), keep: limit + 1, seen: map[string]bool{}}
-	err = e.scan(ctx, func(user User, l *ledger, _ bool, err error) {
-		if err == nil && query.pick(l.ownLock(), l.wouldLock()) != nil {
+	err = e.scan(ctx, e.listingDepth(), func(user User, l *ledger, err error) {
+		if err == nil && query.pick(l.ownLock(strangers), l.wouldLock(strangers)) != nil {
 			first.add(user)
 		}
 	})
@@ -56,14 +51,9 @@ func (e *Engine) Locked(ctx context.Context, query Query) (Page, error) {
 	if err != nil {
 		return Page{}, err
 	}
-	first.trim()
-	var page Page
-	if len(first.users) > limit {
-		first.users = first.users[:limit]
-		page.Next = idEncoding.EncodeToString([]byte(first.users[limit-1].key))
-	}
-	page.Accounts, err = e.currentAccounts(ctx, first.users, query)
-	return page, err
+	users, next := first.page()
+	accounts, err := e.currentAccounts(ctx, users, query)
+	return Page{Accounts: accounts, Next: next}, err
 }
 
 func (q Query) pick(lock, wouldLock *Lock) *Lock {
@@ -74,13 +64,13 @@ func (q Query) pick(lock, wouldLock *Lock) *Lock {
 }
 
 // currentAccounts asks the directory about each user, since a side-car knows nothing of renames and deletions.
-func (e *Engine) currentAccounts(ctx context.Context, users []sortedUser, query Query) ([]Account, error) {
+func (e *Engine) currentAccounts(ctx context.Context, users []User, query Query) ([]Account, error) {
 	accounts := make([]Account, len(users))
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(4)
 	for i, user := range users {
 		group.Go(func() (err error) {
-			accounts[i], err = e.storedAccount(ctx, user.User)
+			accounts[i], err = e.storedAccount(ctx, user)
 			if errors.Is(err, ErrUnknownUser) {
 				return nil
 			}
@@ -118,7 +108,7 @@ func (e *Engine) storedAccount(ctx context.Context, user User) (Account, error) 
 	r, err := decodeRecord(stored)
 	l := &ledger{record: cmp.Or(r, &record{}), policy: e.policy.Load(), nativeLock: s.Native.Lock, stateless: e.stateless() || err != nil}
 	l.advance(e.now())
-	return l.account(s.Entry), nil
+	return s.helpDeskView()(l, s.Entry), nil
 }
 
 type sortedUser struct {
@@ -132,6 +122,31 @@ type firstUsers struct {
 	keep  int
 	users []sortedUser
 	seen  map[string]bool
+	// total counts all users after the cursor.
+	total int
+}
+
+func newFirstUsers(cursor string, limit int) (*firstUsers, error) {
+	after, err := idEncoding.DecodeString(cursor)
+	if err != nil || len(after) > 0 && !slices.Contains(after, 0) {
+		return nil, fmt.Errorf("%w: after must be the next of an earlier page", ErrInvalid)
+	}
+	if limit < 0 || limit > maxPageSize {
+		return nil, fmt.Errorf("%w: the limit must be 1 to %d", ErrInvalid, maxPageSize)
+	}
+	return &firstUsers{after: string(after), keep: cmp.Or(limit, defaultPageSize), seen: map[string]bool{}}, nil
+}
+
+// page also returns the cursor for the next one, if more users follow.
+func (f *firstUsers) page() (users []User, next string) {
+	f.trim()
+	for _, user := range f.users {
+		users = append(users, user.User)
+	}
+	if f.total > f.keep {
+		next = idEncoding.EncodeToString([]byte(f.users[f.keep-1].key))
+	}
+	return users, next
 }
 
 func (f *firstUsers) add(user User) {
@@ -140,7 +155,7 @@ func (f *firstUsers) add(user User) {
 	}
 	f.seen[user.ID] = true
 	if key := strings.ToLower(user.Name) + "\x00" + user.ID; key > f.after {
-		f.users = append(f.users, sortedUser{user, key})
+		f.users, f.total = append(f.users, sortedUser{user, key}), f.total+1
 	}
 	if len(f.users) >= 2*f.keep {
 		f.trim()

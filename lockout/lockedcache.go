@@ -25,6 +25,9 @@ type lockedCache struct {
 type lockedKey struct {
 	name  string
 	scope Scope
+	// source is set for a lock that holds for strangers only.
+	strangers bool
+	source    string
 }
 
 type knownLock struct {
@@ -41,7 +44,11 @@ func (c *lockedCache) begin(policy *Policy, readAt commit.Mark) *knownLock {
 	return &knownLock{policy: policy, readAt: readAt, expires: time.Now().Add(knownLockedFor)}
 }
 
-func (c *lockedCache) put(key lockedKey, known *knownLock) {
+func (c *lockedCache) put(g Guess, known *knownLock) {
+	key := lockedKey{name: g.Name, scope: g.Scope}
+	if known.account.Lock.Strangers {
+		key.strangers, key.source = true, g.Origin.Source
+	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.entries == nil || len(c.entries) >= maxKnownLocked {
@@ -50,10 +57,15 @@ func (c *lockedCache) put(key lockedKey, known *knownLock) {
 	c.entries[key] = known
 }
 
-func (c *lockedCache) get(key lockedKey, policy *Policy, writer *commit.Writer[*draft, Account], now time.Time) *knownLock {
+func (c *lockedCache) get(g Guess, policy *Policy, writer *commit.Writer[*draft, Account], now time.Time) *knownLock {
 	c.mu.RLock()
-	known := c.entries[key]
+	everyone := c.entries[lockedKey{name: g.Name, scope: g.Scope}]
+	thisSource := c.entries[lockedKey{name: g.Name, scope: g.Scope, strangers: true, source: g.Origin.Source}]
 	c.mu.RUnlock()
+	known := everyone
+	if known == nil || thisSource != nil && thisSource.expires.After(known.expires) {
+		known = thisSource
+	}
 	if known == nil || known.policy != policy || writer.WrittenSince(known.account.ID, known.readAt) {
 		return nil
 	}

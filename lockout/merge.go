@@ -24,19 +24,27 @@ func Merge(into, from []byte, capacity int) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	for method, theirs := range other.Counters {
-		c := r.ensureCounter(method)
-		c.Last = latest(c.Last, theirs.Last)
-		for _, side := range []*counter{c, theirs} {
-			// Carried over, a lock that has ended would take the other side's later failures with it.
-			if side.Lock.endedBy(c.Last) {
-				side.Lock, side.Failures = nil, 0
-			}
+	for _, s := range bothSides {
+		for method, theirs := range other.counters(s) {
+			r.ensureCounter(s, method).merge(theirs)
 		}
-		c.Failures, c.Consecutive = max(c.Failures, theirs.Failures), max(c.Consecutive, theirs.Consecutive)
-		if c.Lock == nil || theirs.Lock != nil && theirs.Lock.outlasts(c.Lock) {
-			c.Lock = theirs.Lock
+	}
+	r.Quiet = other.Quiet && (r.Quiet || into == nil)
+	r.DroppedUpTo = latest(r.DroppedUpTo, other.DroppedUpTo)
+	for _, theirs := range other.Familiar {
+		if i := r.familiarAt(theirs.Source); i >= 0 {
+			r.Familiar[i].Last = latest(r.Familiar[i].Last, theirs.Last)
+		} else {
+			r.Familiar = append(r.Familiar, theirs)
 		}
+	}
+	slices.SortStableFunc(r.Familiar, func(a, b familiarSource) int { return a.Last.Compare(b.Last) })
+	r.Familiar = keepLast(r.Familiar, maxFamiliar)
+	if len(r.Wrong) == 0 {
+		r.Wrong = other.Wrong
+	}
+	if len(r.History) == 0 {
+		r.History = other.History
 	}
 	r.AdminLock = cmp.Or(r.AdminLock, other.AdminLock)
 	r.Unlocks = max(r.Unlocks, other.Unlocks)
@@ -48,5 +56,17 @@ func Merge(into, from []byte, capacity int) ([]byte, error) {
 	if into == nil {
 		r.Recent = other.Recent
 	}
-	return r.encode(capacity)
+	return r.encode(capacity, len(r.Familiar)+len(r.Strangers) > 0)
+}
+
+func (c *counter) merge(other *counter) {
+	last := latest(c.Last, other.Last)
+	for _, each := range []*counter{c, other} {
+		// Carried over, a lock that has ended would take the other one's later failures with it.
+		if each.Lock.endedBy(last) {
+			each.Lock, each.Failures = nil, 0
+		}
+	}
+	c.Failures, c.Consecutive = max(c.Failures, other.Failures), max(c.Consecutive, other.Consecutive)
+	c.takeLonger(other)
 }

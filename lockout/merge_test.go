@@ -49,7 +49,7 @@ func TestMergeOfAnyTwoSamplesLosesNothing(t *testing.T) {
 				side := must(decodeRecord(sample(name)))
 				lost := merged.Unlocks < side.Unlocks || side.AdminLock != nil && merged.AdminLock == nil
 				for method, c := range side.Counters {
-					m := merged.counter(method)
+					m := merged.counter(owners, method)
 					lost = lost || m.Failures < c.Failures || m.Consecutive < c.Consecutive ||
 						c.Lock != nil && (m.Lock == nil || c.Lock.outlasts(m.Lock))
 				}
@@ -69,7 +69,7 @@ func TestMergeNeverGuesses(t *testing.T) {
 		equal(t, "damage and a sound record", code(err), "damaged")
 	}
 	shrunk := must(decodeRecord(must(Merge(nil, sound, len(sound)-40))))
-	equal(t, "in a smaller store", fmt.Sprintf("%d %q", shrunk.counter("PASSWORD").Failures, shrunk.AdminLock.Note), `3 ""`)
+	equal(t, "in a smaller store", fmt.Sprintf("%d %q", shrunk.counter(owners, "PASSWORD").Failures, shrunk.AdminLock.Note), `3 ""`)
 	if merged, err := Merge(nil, sound, 100); err == nil {
 		t.Errorf("the locks can't fit, yet got %s", merged)
 	}

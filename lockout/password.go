@@ -9,6 +9,22 @@ import (
 // Check tries one password for a user, at most once, as [Directory.CheckPassword] does.
 type Check func(ctx context.Context, user User) (Verdict, error)
 
+// Guess is a whole login flow of one attempt on the password method.
+type Guess struct {
+	Name   string
+	Scope  Scope
+	Origin Origin
+	// Password is what is tried. Without it, repeats and sprayed passwords can't be recognised.
+	Password string
+	// Check tries it; nil asks the engine's own directory.
+	Check Check
+	// Inexact says that Check can fail with the right password too, as a password change can.
+	// Such a failure is never taken for a repeat, nor remembered.
+	Inexact bool
+	// Exempt, if set, picks the users who are checked at once, and are neither counted nor refused.
+	Exempt func(User) bool
+}
+
 // Password checks the directory's password as one attempt of a flow.
 func (e *Engine) Password(ctx context.Context, flowID, password string, origin Origin) (Verdict, Account, error) {
 	f, err := parseFlow(flowID)
@@ -24,7 +40,7 @@ func (e *Engine) Password(ctx context.Context, flowID, password string, origin O
 	if err != nil {
 		return Verdict{}, Account{}, e.turnedAway(s.User, e.policy.Load().PasswordMethod, origin, err)
 	}
-	return e.verify(ctx, s, f, origin, check)
+	return s.verify(ctx, f, Guess{Origin: origin, Password: password, Check: check})
 }
 
 // PasswordCheck returns the check that asks the engine's own directory.
@@ -41,70 +57,120 @@ func (e *Engine) PasswordCheck(password string) (Check, error) {
 	}, nil
 }
 
-// SignIn runs a whole login flow of one attempt on the password method. A right password on a clean
-// account writes nothing. A name that was found locked less than a second ago is refused from memory.
+// SignIn is [Engine.Try] without the password.
 func (e *Engine) SignIn(ctx context.Context, name string, scope Scope, origin Origin, check Check) (Verdict, Account, error) {
-	return e.signIn(ctx, name, scope, origin, nil, check)
+	return e.try(ctx, Guess{Name: name, Scope: scope, Origin: origin, Check: check})
 }
 
-// Bind is [Engine.SignIn] for the name in an LDAP bind. A user for whom exempt is true is checked at once,
-// and is neither counted nor refused.
+// Bind is [Engine.Try] without the password, for the name in an LDAP bind.
 func (e *Engine) Bind(ctx context.Context, name string, origin Origin, exempt func(User) bool, check Check) (Verdict, error) {
-	verdict, _, err := e.signIn(ctx, name, ScopeBind, origin, exempt, check)
+	verdict, _, err := e.try(ctx, Guess{Name: name, Scope: ScopeBind, Origin: origin, Exempt: exempt, Check: check})
 	return verdict, err
 }
 
-func (e *Engine) signIn(ctx context.Context, name string, scope Scope, origin Origin, exempt func(User) bool, check Check) (Verdict, Account, error) {
+// Try signs a user in with a password alone. A right password on a clean account writes nothing, or with a smart
+// policy, once a day for each source. A name that was found locked less than a second ago is refused from memory.
+func (e *Engine) Try(ctx context.Context, guess Guess) (_ Verdict, _ Account, err error) {
+	if err = checkText("the source", guess.Origin.Source, maxSourceSize); err == nil && guess.Check == nil {
+		guess.Check, err = e.PasswordCheck(guess.Password)
+	}
+	if err != nil {
+		return Verdict{}, Account{}, err
+	}
+	return e.try(ctx, guess)
+}
+
+func (e *Engine) try(ctx context.Context, g Guess) (Verdict, Account, error) {
 	policy := e.policy.Load()
-	key := lockedKey{name: name, scope: scope}
-	if known := e.knownLocked.get(key, policy, e.writer, e.now()); known != nil {
-		return Verdict{}, known.account, e.turnedAway(known.account.User, policy.PasswordMethod, origin, known.err)
+	if known := e.knownLocked.get(g, policy, e.writer, e.now()); known != nil {
+		return Verdict{}, known.account, e.turnedAway(known.account.User, policy.PasswordMethod, g.Origin, known.err)
 	}
 	known := e.knownLocked.begin(policy, e.writer.Mark())
-	s, err := e.find(ctx, name, scope)
+	s, err := e.find(ctx, g.Name, g.Scope)
 	if err != nil {
-		return Verdict{}, Account{}, e.turnedAway(User{}, policy.PasswordMethod, origin, err)
+		return Verdict{}, Account{}, e.notFound(g.Name, g.Password, policy.PasswordMethod, g.Origin, err)
 	}
-	if exempt != nil && exempt(s.User) {
-		verdict, err := check(ctx, s.User)
+	if g.Exempt != nil && g.Exempt(s.User) {
+		verdict, err := g.Check(ctx, s.User)
 		return verdict, Account{}, err
 	}
-	verdict, account, err := e.verify(ctx, s, bindFlow, origin, check)
+	verdict, account, err := s.verify(ctx, bindFlow, g)
 	if errors.Is(err, ErrLocked) && account.Lock != nil {
 		known.account, known.err = account, err
-		e.knownLocked.put(key, known)
+		e.knownLocked.put(g, known)
 	}
 	return verdict, account, err
 }
 
 // verify holds the user's turn from admission until the verdict is stored, so passwords go one at a time.
-func (e *Engine) verify(ctx context.Context, s *subject, f flow, origin Origin, check Check) (Verdict, Account, error) {
-	method := e.policy.Load().PasswordMethod
-	turn, account, err := s.admit(ctx, method, origin, func(l *ledger) error { return l.admit(f, method) }, nil)
-	if err != nil {
-		return Verdict{}, account, e.turnedAway(s.User, method, origin, err)
+func (s *subject) verify(ctx context.Context, f flow, g Guess) (Verdict, Account, error) {
+	e, policy := s.engine, s.engine.policy.Load()
+	var p password
+	if !g.Inexact {
+		p.fingerprint = policy.Smart.fingerprint(s.ID, g.Password)
 	}
-	defer turn.Leave(true)
-
-	// From here on the guess is made, and counts even if the caller hangs up.
-	verdict, err := check(context.WithoutCancel(ctx), s.User)
-	if errors.Is(err, ErrLocked) {
-		account.Lock = &Lock{Reason: LockedByDirectory}
-		account.Native.Lock = account.Lock
-		err = errLockedByDirectory
-	}
-	if err == nil && !verdict.Result.reportable() {
-		err = fmt.Errorf("the password check gave the result %q", verdict.Result)
-	}
-	if err != nil {
-		return Verdict{}, account, e.turnedAway(s.User, method, origin, err)
-	}
-	account, err = s.commit(change{
-		Apply:   s.edit(func(l *ledger) error { return l.conclude(f, method, verdict, origin) }),
-		Binding: verdict.Result == Failure,
+	var held bool
+	a, account, err := s.admit(ctx, request{flow: f, method: policy.PasswordMethod, origin: g.Origin, password: g.Password,
+		admit: func(l *ledger, a attempt) (err error) {
+			p.changed, p.admitted = s.PasswordChanged, l.now
+			held, err = l.admitPassword(a, p)
+			return err
+		},
 	})
-	if err != nil {
-		return Verdict{}, account, e.turnedAway(s.User, method, origin, err)
+	var verdict Verdict
+	if err == nil {
+		defer a.turn.Leave(true)
+		if held {
+			e.sprayFailed(s.ID, a.attempt, g.Password)
+			return repeated, account, nil
+		}
+		verdict, err = s.check(ctx, a.attempt, g)
 	}
-	return verdict, account, nil
+	if errors.Is(err, errFoundLocked) {
+		account.Lock = &Lock{Reason: LockedByDirectory}
+		account.Native.Lock, err = account.Lock, errLockedByDirectory
+	}
+	if err == nil {
+		var answer Verdict
+		account, err = s.commit(change{Binding: verdict.Result == Failure, Apply: s.edit(flowView(f, g.Origin), func(l *ledger) (err error) {
+			answer, err = l.concludePassword(a.attempt, p, verdict)
+			return err
+		})})
+		if err == nil {
+			// Where nothing is stored, a flow can't remember that it passed.
+			if answer.Result == Success && (f.oneStep() || e.stateless()) {
+				e.spraySignedIn(s.User, a.attempt)
+			}
+			return answer, account, nil
+		}
+	}
+	return Verdict{}, account, e.turnedAway(s.User, policy.PasswordMethod, g.Origin, err)
+}
+
+// errFoundLocked is a lock of the directory's that showed only in its answer.
+var errFoundLocked = errors.New("the directory refused the try")
+
+// check asks the directory.
+func (s *subject) check(ctx context.Context, a attempt, g Guess) (Verdict, error) {
+	e := s.engine
+	done, err := e.paceSpray(ctx, s.User, a, g.Password)
+	if err != nil {
+		return Verdict{}, err
+	}
+	defer done()
+	// From here on the guess is made, and counts even if the caller hangs up.
+	verdict, err := g.Check(context.WithoutCancel(ctx), s.User)
+	switch {
+	case errors.Is(err, ErrLocked):
+		return Verdict{}, errFoundLocked
+	case err != nil:
+		return Verdict{}, err
+	case !verdict.Result.reportable():
+		return Verdict{}, fmt.Errorf("the password check gave the result %q", verdict.Result)
+	case verdict.Result == Failure:
+		e.sprayFailed(s.ID, a, g.Password)
+	case verdict.Result == Success:
+		e.sprayedPasswordUsed(s.User, a, g.Password)
+	}
+	return verdict, nil
 }

@@ -69,6 +69,16 @@ type Limits struct {
 // Budget is the number of guesses that a clean account gets.
 func (l Limits) Budget() int { return min(l.MaxFailures+1, l.MaxConsecutive) }
 
+func (l Limits) locksGrow() bool { return l.LockGrowth > 1 && l.LockDuration > 0 }
+
+// lockTime is the length of a timed lock that follows that many others.
+func (l Limits) lockTime(earlier int) time.Duration {
+	if !l.locksGrow() {
+		return l.LockDuration
+	}
+	return Backoff{Base: l.LockDuration, Factor: l.LockGrowth, Max: l.MaxLockDuration}.wait(earlier + 1)
+}
+
 // Backoff makes a method wait Base * Factor^(n-1) after its nth failure, at most Max.
 type Backoff struct {
 	Base   time.Duration
@@ -135,6 +145,14 @@ func (p *Policy) Validate() error {
 		b := l.Backoff
 		if min(l.LockDuration, l.FailureWindow, b.Base) < 0 || b.enabled() && (!(b.Factor >= 1) || b.Max < b.Base) {
 			return fmt.Errorf("method %s: no duration may be negative, and a back-off needs Factor >= 1 and Max >= Base", method)
+		}
+		if l.LockGrowth != 0 && !(l.LockGrowth >= 1) || l.locksGrow() && l.MaxLockDuration < l.LockDuration {
+			return fmt.Errorf("method %s: locks that grow need LockGrowth >= 1 and MaxLockDuration >= LockDuration", method)
+		}
+	}
+	if p.Smart != nil {
+		if err := p.Smart.validate(); err != nil {
+			return err
 		}
 	}
 	s := p.SelfService

@@ -90,7 +90,7 @@ func (c *comparison) start(t *rapid.T) {
 func (c *comparison) attempt(t *rapid.T) {
 	f, method := c.drawFlow(t), rapid.SampledFrom(modelMethods).Draw(t, "method")
 	word, result := drawResult(t)
-	_, err := attempt(c.w.Engine, f.id, string(method), word)
+	_, err := makeAttempt(c.w.Engine, f.id, string(method), word)
 	agree(t, err, c.m.try(f, method, result))
 }
 
@@ -98,7 +98,7 @@ func (c *comparison) attempt(t *rapid.T) {
 func (c *comparison) passRequired(t *rapid.T) {
 	f := c.drawFlow(t)
 	for _, method := range c.m.policy.SelfService.Require {
-		_, err := attempt(c.w.Engine, f.id, string(method), "right")
+		_, err := makeAttempt(c.w.Engine, f.id, string(method), "right")
 		agree(t, err, c.m.try(f, method, Success))
 	}
 }

@@ -76,7 +76,7 @@ func TestParallelReservationsOverTwoEnginesStopAtTheBudget(t *testing.T) {
 		}), "map[busy:97 ok:3]")
 		w.play("wait 2m | ok MTAN=3 lock:MTAN \n admin unlock")
 		equal(t, "outcomes with reports", inParallel(100, func(i int) error {
-			_, err := attempt(engines[i%2], w.flows["a"], "MTAN", "wrong")
+			_, err := makeAttempt(engines[i%2], w.flows["a"], "MTAN", "wrong")
 			return err
 		}), "map[locked:97 ok:3]")
 	})
@@ -96,7 +96,7 @@ func TestParallelRightSignInsAllComplete(t *testing.T) {
 				equal(t, "outcomes", inParallel(50, func(i int) error {
 					this, other := engines[i%2], engines[1-i%2]
 					flow, _, startErr := this.Start(ctx, "alice", Login, portal)
-					_, passwordErr := attempt(other, flow, "PASSWORD", "right")
+					_, passwordErr := makeAttempt(other, flow, "PASSWORD", "right")
 					id, _, reserveErr := this.Reserve(ctx, flow, "MTAN", portal)
 					time.Sleep(300 * time.Millisecond)
 					_, reportErr := other.Report(ctx, flow, id, Success, portal)

@@ -12,21 +12,32 @@ const (
 	maxClosedPerFlow  = 4
 )
 
-// record is all that is stored about one user. docs/concepts.md describes the format.
+// record is all that is stored about one user. docs/record.md describes the format.
+// The fields that are marked (2) need format 2.
 type record struct {
-	Format    string              `json:"format"`
-	Version   int                 `json:"version"`
-	Counters  map[Method]*counter `json:"counters,omitempty"`
-	AdminLock *adminLock          `json:"admin_lock,omitempty"`
+	Format  string `json:"format"`
+	Version int    `json:"version"`
+	// Quiet (2) follows the version at once, to make [QuietPrefix].
+	Quiet     bool       `json:"quiet,omitempty"`
+	Counters  counters   `json:"counters,omitempty"`
+	Strangers counters   `json:"strangers,omitempty"` // (2)
+	AdminLock *adminLock `json:"admin_lock,omitempty"`
 	// Unlocks counts self-service unlocks since the last completed sign-in.
 	Unlocks int             `json:"unlocks,omitempty"`
 	Recent  []recentFailure `json:"recent,omitempty"`
 	Open    []openAttempt   `json:"open,omitempty"`
-	// Flows is ordered by last use, oldest first.
+	// Flows is ordered by last use, oldest first. So are Wrong and Familiar.
 	Flows []flowState `json:"flows,omitempty"`
+	// DroppedUpTo (2) is the last expiry of a flow that had passed something, and for which there was no room.
+	DroppedUpTo time.Time        `json:"dropped_up_to,omitzero"`
+	Wrong       []wrongPassword  `json:"wrong,omitempty"`    // (2)
+	Familiar    []familiarSource `json:"familiar,omitempty"` // (2)
 	// Writes holds the stamps of the last writes, so that a writer who got no answer can tell whether it landed.
-	Writes []string `json:"writes,omitempty"`
+	Writes  []string `json:"writes,omitempty"`
+	History history  `json:"history,omitempty"` // (2)
 }
+
+type counters map[Method]*counter
 
 type counter struct {
 	Failures int `json:"failures"`
@@ -34,6 +45,29 @@ type counter struct {
 	Consecutive int         `json:"consecutive"`
 	Last        time.Time   `json:"last"`
 	Lock        *methodLock `json:"lock,omitempty"`
+	// TimedLocks (2) counts them, but only while they grow.
+	TimedLocks int `json:"locks,omitempty"`
+}
+
+// takeLonger takes the later failure and the longer lock of two counters.
+func (c *counter) takeLonger(other *counter) {
+	c.Last, c.TimedLocks = latest(c.Last, other.Last), max(c.TimedLocks, other.TimedLocks)
+	if c.Lock == nil || other.Lock != nil && other.Lock.outlasts(c.Lock) {
+		c.Lock = other.Lock
+	}
+}
+
+type wrongPassword struct {
+	Fingerprint string `json:"fingerprint"`
+	Side        side   `json:"strangers,omitempty"`
+	// Checked is when the directory was asked, and Changed is the entry's [Entry.PasswordChanged] of then.
+	Checked time.Time `json:"checked"`
+	Changed time.Time `json:"changed,omitzero"`
+}
+
+type familiarSource struct {
+	Source string    `json:"source"`
+	Last   time.Time `json:"last"`
 }
 
 type methodLock struct {
@@ -70,6 +104,9 @@ type openAttempt struct {
 	Unlock   bool      `json:"unlock,omitempty"`
 	By       string    `json:"by,omitempty"`
 	Source   string    `json:"source,omitempty"`
+	// Side (2) and AfterPassword (2) are as of the admission.
+	Side          side `json:"strangers,omitempty"`
+	AfterPassword bool `json:"after_password,omitempty"`
 }
 
 // flowState exists only once a flow has something to remember, so abandoned flows cost nothing.
@@ -88,31 +125,52 @@ type closedAttempt struct {
 }
 
 func (r *record) empty() bool {
-	return len(r.Counters)+len(r.Open)+len(r.Flows)+r.Unlocks == 0 && r.AdminLock == nil
+	return len(r.Counters)+len(r.Open)+len(r.Flows)+r.Unlocks == 0 && r.AdminLock == nil && !r.needsFormat2()
+}
+
+func (r *record) needsFormat2() bool {
+	for _, c := range r.Counters {
+		if c.TimedLocks > 0 {
+			return true
+		}
+	}
+	return len(r.Strangers)+len(r.Wrong)+len(r.Familiar)+len(r.History) > 0 || !r.DroppedUpTo.IsZero() ||
+		r.countOpen(func(o openAttempt) bool { return o.Side == strangers || o.AfterPassword }) > 0
+}
+
+func (r *record) counters(s side) counters {
+	if s == strangers {
+		return r.Strangers
+	}
+	return r.Counters
 }
 
 // counter returns a copy of the method's counter, which is zero if there is none.
-func (r *record) counter(method Method) counter {
-	if c := r.Counters[method]; c != nil {
+func (r *record) counter(s side, method Method) counter {
+	if c := r.counters(s)[method]; c != nil {
 		return *c
 	}
 	return counter{}
 }
 
-func (r *record) ensureCounter(method Method) *counter {
-	if r.Counters == nil {
-		r.Counters = map[Method]*counter{}
+func (r *record) ensureCounter(s side, method Method) *counter {
+	all := &r.Counters
+	if s == strangers {
+		all = &r.Strangers
 	}
-	if r.Counters[method] == nil {
-		r.Counters[method] = &counter{}
+	if *all == nil {
+		*all = counters{}
 	}
-	return r.Counters[method]
+	if (*all)[method] == nil {
+		(*all)[method] = &counter{}
+	}
+	return (*all)[method]
 }
 
-func (r *record) openOn(method Method) int {
+func (r *record) countOpen(matches func(openAttempt) bool) int {
 	n := 0
 	for _, attempt := range r.Open {
-		if attempt.Method == method {
+		if matches(attempt) {
 			n++
 		}
 	}

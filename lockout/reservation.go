@@ -6,48 +6,59 @@ import (
 )
 
 // reserve admits an attempt that the caller verifies, and holds its place in the budget.
-func (l *ledger) reserve(f flow, id string, method Method, origin Origin) error {
-	if slices.ContainsFunc(l.Open, func(a openAttempt) bool { return a.ID == id }) {
+func (l *ledger) reserve(a attempt, id string) error {
+	if slices.ContainsFunc(l.Open, func(o openAttempt) bool { return o.ID == id }) {
 		return nil
 	}
-	if err := l.admit(f, method); err != nil {
+	if err := l.admit(a); err != nil {
 		return err
 	}
-	if len(l.Open) >= maxOpenAttempts {
+	// Strangers get half of the places at most, so that the owner always finds one.
+	crowded := a.side == strangers && l.countOpen(func(o openAttempt) bool { return o.Side == strangers }) >= maxOpenAttempts/2
+	if crowded || len(l.Open) >= maxOpenAttempts {
 		if !l.policy.Trial {
 			return errNoTurn
 		}
 		// A trial run keeps nobody waiting, so the oldest attempt times out early.
-		l.abandon(l.Open[0].ID)
+		l.abandon(l.Open[slices.IndexFunc(l.Open, func(o openAttempt) bool { return !crowded || o.Side == strangers })].ID)
 	}
 	l.Open = append(l.Open, openAttempt{
-		ID: id, Method: method, Deadline: l.now.Add(l.policy.AttemptTimeout), Unlock: f.kind == SelfUnlock,
-		By: clip(origin.By, byRoom), Source: clip(origin.Source, sourceRoom),
+		ID: id, Method: a.method, Deadline: l.now.Add(l.policy.AttemptTimeout), Unlock: a.flow.kind == SelfUnlock,
+		By: clip(a.origin.By, byRoom), Source: clip(a.origin.Source, sourceRoom), Side: a.side, AfterPassword: a.afterPassword,
 	})
 	l.changed = true
 	return nil
 }
 
-// report closes a reserved attempt and returns its method. The same result again changes nothing.
-func (l *ledger) report(f flow, id string, result Result, origin Origin) (Method, error) {
+// resume returns a reserved attempt as it was admitted.
+func (l *ledger) resume(f flow, open openAttempt, origin Origin) attempt {
+	a := l.attempt(f, open.Method, origin)
+	a.side, a.afterPassword = open.Side, open.AfterPassword
+	return a
+}
+
+// report closes a reserved attempt. The same result again changes nothing.
+func (l *ledger) report(f flow, id string, result Result, origin Origin) error {
 	closed := closedAttempt{ID: id, Result: result}
-	attempt, open := l.takeOpen(id)
-	if !open {
+	open, found := l.takeOpen(id)
+	if !found {
 		if slices.Contains(l.flow(f.key).Closed, closed) {
-			return "", nil
+			return nil
 		}
 		if !l.now.Before(f.expires) {
-			return "", ErrFlowExpired
+			return ErrFlowExpired
 		}
-		return "", fmt.Errorf("%w: it has been reported, or it timed out and counted as a failure", ErrAttemptClosed)
+		return fmt.Errorf("%w: it has been reported, or it timed out and counted as a failure", ErrAttemptClosed)
 	}
 	l.changed = true
-	if err := l.conclude(f, attempt.Method, Verdict{Result: result}, origin); err != nil {
-		return attempt.Method, err
+	a := l.resume(f, open, origin)
+	if err := l.conclude(a, Verdict{Result: result}); err != nil {
+		l.emit(a.event(Refused, refusalReason(err)))
+		return err
 	}
 	state := l.touchFlow(f)
 	state.Closed = keepLast(append(state.Closed, closed), maxClosedPerFlow)
-	return attempt.Method, nil
+	return nil
 }
 
 // withdraw gives back the place of an attempt whose caller never learnt of it.
@@ -59,13 +70,13 @@ func (l *ledger) withdraw(id string) {
 
 // abandon counts an attempt that was never reported as a failure.
 func (l *ledger) abandon(id string) {
-	attempt, _ := l.takeOpen(id)
-	kind := Login
-	if attempt.Unlock {
-		kind = SelfUnlock
+	open, _ := l.takeOpen(id)
+	f := flow{kind: Login}
+	if open.Unlock {
+		f.kind = SelfUnlock
 	}
-	origin := Origin{By: attempt.By, Source: attempt.Source}
-	if err := l.fail(kind, attempt.Method, "attempt_timeout", origin); err != nil {
-		l.emit(Event{Kind: EventAttempt, Method: attempt.Method, Result: Refused, Reason: refusalReason(err), Origin: origin})
+	a := l.resume(f, open, Origin{By: open.By, Source: open.Source})
+	if err := l.fail(a, reasonTimeout); err != nil {
+		l.emit(a.event(Refused, refusalReason(err)))
 	}
 }

@@ -25,16 +25,19 @@ type ledger struct {
 	changed bool
 	// lapsed is set by a change that time made, and that any later reader would work out again.
 	lapsed bool
+	// littered is set when time has dropped something that is not worth a write of its own.
+	littered bool
 }
 
-// allow says whether a flow may go on.
-func (l *ledger) allow(f flow) error {
+// allow says whether the attempt's flow may go on.
+func (l *ledger) allow(a attempt) error {
+	f := a.flow
 	if !f.expires.IsZero() && !l.now.Before(f.expires) {
 		return ErrFlowExpired
 	}
 	if f.kind == Login {
 		// Rule 8: while an account is locked, nothing of a login flow is verified, counted or completed.
-		return l.lock().refusal()
+		return l.lock(a.side).refusal()
 	}
 	// Rule 7: an unlock flow runs only on an account that a method in unlock.reset locked, never on an
 	// administrator's lock, and at most unlock.max_unlocks times between two completed sign-ins.
@@ -46,7 +49,7 @@ func (l *ledger) allow(f flow) error {
 		return fmt.Errorf("%w: this flow has completed; start a new one", ErrUnlockNotAllowed)
 	case l.AdminLock != nil:
 		return fmt.Errorf("%w: an administrator locked the account", ErrUnlockNotAllowed)
-	case l.policy.Trial || !slices.ContainsFunc(self.Reset, l.spent):
+	case l.policy.Trial || !slices.ContainsFunc(self.Reset, func(m Method) bool { return l.spent(strangers, m) }):
 		return fmt.Errorf("%w: no method in unlock.reset has locked the account", ErrUnlockNotAllowed)
 	case l.Unlocks >= self.MaxUnlocks:
 		return fmt.Errorf("%w: it was used %d times since the last sign-in", ErrUnlockNotAllowed, l.Unlocks)
@@ -54,38 +57,41 @@ func (l *ledger) allow(f flow) error {
 	return nil
 }
 
-func (l *ledger) spent(method Method) bool { return l.counter(method).Lock != nil }
+// spent reports whether the method has locked that side. A lock on the owner's side is everyone's.
+func (l *ledger) spent(s side, method Method) bool {
+	return l.counter(owners, method).Lock != nil || l.counter(s, method).Lock != nil
+}
 
 // admit says whether a credential may be checked now: only while failures plus open attempts are under the budget.
-func (l *ledger) admit(f flow, method Method) error {
-	if err := l.allow(f); err != nil || l.policy.Trial {
+func (l *ledger) admit(a attempt) error {
+	if err := l.allow(a); err != nil || l.policy.Trial {
 		return err
 	}
-	if err := l.objection(method); err != nil {
+	if err := l.objection(a); err != nil {
 		return err
 	}
-	open := l.openOn(method)
-	if open >= l.remaining(method) || open > 0 && l.policy.limits(method).Backoff.enabled() {
+	open := l.countOpen(func(o openAttempt) bool { return o.Side == a.side && o.Method == a.method })
+	if open >= l.remaining(a.side, a.method) || open > 0 && l.policy.limits(a.method).Backoff.enabled() {
 		return errNoTurn
 	}
 	return nil
 }
 
 // objection is the method's own reason to refuse an attempt.
-func (l *ledger) objection(method Method) error {
+func (l *ledger) objection(a attempt) error {
 	// Rule 7: a method whose own budget is spent can't be tried in an unlock flow.
-	if l.spent(method) {
-		return fmt.Errorf("%w: %s has no attempts left", ErrLocked, method)
+	if l.spent(a.side, a.method) {
+		return fmt.Errorf("%w: %s has no attempts left", ErrLocked, a.method)
 	}
-	if wait := l.waitLeft(method); wait > 0 {
+	if wait := l.waitLeft(a.side, a.method); wait > 0 {
 		return &WaitError{Err: ErrBackoff, RetryAfter: wait}
 	}
 	return nil
 }
 
 // waitLeft is positive while the method is backing off.
-func (l *ledger) waitLeft(method Method) time.Duration {
-	c := l.counter(method)
+func (l *ledger) waitLeft(s side, method Method) time.Duration {
+	c := l.counter(s, method)
 	if wait := l.policy.limits(method).Backoff.wait(c.Failures); wait > 0 {
 		return c.Last.Add(wait).Sub(l.now)
 	}
@@ -93,79 +99,91 @@ func (l *ledger) waitLeft(method Method) time.Duration {
 }
 
 // wouldRefuse is the refusal that a trial run withholds.
-func (l *ledger) wouldRefuse(method Method) error {
+func (l *ledger) wouldRefuse(a attempt) error {
 	if !l.policy.Trial {
 		return nil
 	}
-	if err := l.failureLock().refusal(); err != nil {
+	if err := l.failureLock(a.side).refusal(); err != nil {
 		return err
 	}
-	return l.objection(method)
+	return l.objection(a)
 }
 
-func (l *ledger) remaining(method Method) int {
-	if l.spent(method) {
+func (l *ledger) remaining(s side, method Method) int {
+	if l.spent(s, method) {
 		return 0
 	}
-	c, limits := l.counter(method), l.policy.limits(method)
+	c, limits := l.counter(s, method), l.policy.limits(method)
 	return max(0, min(limits.MaxFailures+1-c.Failures, limits.MaxConsecutive-c.Consecutive))
 }
 
 // conclude applies the verdict of an admitted attempt.
-func (l *ledger) conclude(f flow, method Method, verdict Verdict, origin Origin) error {
+func (l *ledger) conclude(a attempt, verdict Verdict) error {
 	if verdict.Result == Failure {
-		return l.fail(f.kind, method, verdict.Reason, origin)
+		return l.fail(a, verdict.Reason)
 	}
-	if err := l.allow(f); err != nil {
+	if err := l.allow(a); err != nil {
 		return err
 	}
-	if f.kind == SelfUnlock && l.spent(method) {
-		return l.objection(method)
+	if a.flow.kind == SelfUnlock && l.spent(a.side, a.method) {
+		return l.objection(a)
 	}
-	l.emit(Event{Kind: EventAttempt, Method: method, Result: verdict.Result, Reason: verdict.Reason, Origin: origin})
+	l.emit(a.event(verdict.Result, verdict.Reason))
 	switch {
 	case verdict.Result == Exempt:
 		// Rule 5: an exempt attempt neither counts nor verifies.
-	case f.oneStep():
-		l.signedIn([]Method{method})
-	case !slices.Contains(l.flow(f.key).Passed, method):
+	case a.flow.oneStep():
+		l.signedIn(a, []Method{a.method})
+	case !slices.Contains(l.flow(a.flow.key).Passed, a.method):
 		// Rule 4: a successful attempt resets nothing.
-		state := l.touchFlow(f)
-		state.Passed = append(state.Passed, method)
+		state := l.touchFlow(a.flow)
+		state.Passed = append(state.Passed, a.method)
 		l.changed = true
 	}
 	return nil
 }
 
+// mayCount is rule 8. The directory's lock is left out: it may lift at any time, and the guess was made.
+func (l *ledger) mayCount(a attempt) error {
+	if a.flow.kind != Login {
+		return nil
+	}
+	return l.ownLock(a.side).refusal()
+}
+
 // fail is rule 2: a failed attempt adds one to that method's counter.
-func (l *ledger) fail(kind FlowType, method Method, reason string, origin Origin) error {
-	// Rule 8. The directory's lock is left out: it may lift at any time, and the guess was made.
-	if err := l.ownLock().refusal(); err != nil && kind == Login {
+func (l *ledger) fail(a attempt, reason string) error {
+	if err := l.mayCount(a); err != nil {
 		return err
 	}
-	l.emit(Event{Kind: EventAttempt, Method: method, Result: Failure, Reason: reason, Origin: origin})
+	l.emit(a.event(Failure, reason))
 	if l.stateless {
 		return nil
 	}
-	c := l.ensureCounter(method)
+	c := l.ensureCounter(a.side, a.method)
 	c.Failures, c.Consecutive = min(c.Failures+1, MaxCount), min(c.Consecutive+1, MaxCount)
 	c.Last = latest(c.Last, l.now)
-	failure := recentFailure{Method: method, At: l.now, By: clip(origin.By, byRoom), Source: clip(origin.Source, sourceRoom)}
+	failure := recentFailure{Method: a.method, At: l.now, By: clip(a.origin.By, byRoom), Source: clip(a.origin.Source, sourceRoom)}
 	l.Recent = keepLast(append(l.Recent, failure), maxRecentFailures)
-	l.lockIfOver(method, origin)
+	l.note(a.historyLine(HistoryFailure, l.now))
+	l.lockIfOver(a)
 	l.changed = true
 	return nil
 }
 
 // lockIfOver is rule 3: when any counter exceeds its max_failures, the whole account is locked.
-func (l *ledger) lockIfOver(method Method, origin Origin) bool {
-	c, limits := l.Counters[method], l.policy.limits(method)
+// By rule 10, a strangers' counter locks it for strangers only.
+func (l *ledger) lockIfOver(a attempt) bool {
+	c, limits := l.counters(a.side)[a.method], l.policy.limits(a.method)
 	ceiling := c.Consecutive >= limits.MaxConsecutive
 	switch {
 	case c.Lock == nil && (ceiling || c.Failures > limits.MaxFailures):
 		c.Lock = &methodLock{Since: c.Last}
 		if !ceiling && limits.LockDuration > 0 {
-			c.Lock.Until = c.Last.Add(limits.LockDuration)
+			c.Lock.Until = c.Last.Add(limits.lockTime(c.TimedLocks))
+			if limits.locksGrow() {
+				c.TimedLocks = min(c.TimedLocks+1, MaxCount)
+			}
 		}
 	case ceiling && !c.Lock.Until.IsZero():
 		c.Lock.Until = time.Time{}
@@ -176,83 +194,9 @@ func (l *ledger) lockIfOver(method Method, origin Origin) bool {
 	if ceiling {
 		reason = "max_consecutive"
 	}
-	l.emit(Event{Kind: EventLock, Method: method, Reason: reason, Origin: origin, Lock: c.Lock.view(method), Trial: l.policy.Trial})
+	l.emit(Event{Kind: EventLock, Method: a.method, Reason: reason, Origin: a.origin, Lock: c.Lock.view(a.side, a.method), Trial: l.policy.Trial})
+	l.note(a.historyLine(HistoryLock, c.Last))
 	return true
-}
-
-// complete ends a flow.
-func (l *ledger) complete(f flow, origin Origin) error {
-	state := l.flow(f.key)
-	if state.Done {
-		return nil
-	}
-	if err := l.allow(f); err != nil {
-		return err
-	}
-	if f.kind == Login {
-		l.signedIn(state.Passed)
-		l.dropFlow(f.key)
-		l.changed = l.changed || state.Key != ""
-		return nil
-	}
-	// Rule 7: an unlock flow completes only when every method in unlock.require succeeded in it; then
-	// the counters in unlock.reset, and those of the methods that succeeded, go to 0.
-	self := l.policy.SelfService
-	for _, method := range self.Require {
-		if !slices.Contains(state.Passed, method) {
-			return fmt.Errorf("%w: %s has not succeeded in this flow", ErrUnlockNotAllowed, method)
-		}
-	}
-	lifted := l.failureLock()
-	l.reset(slices.Concat(self.Reset, state.Passed))
-	if l.failureLock() != nil {
-		lifted = nil
-	}
-	l.emit(Event{Kind: EventUnlock, Reason: UnlockBySelf, Origin: origin, Lock: lifted})
-	l.Unlocks++
-	done := l.touchFlow(f)
-	done.Passed, done.Done = nil, true
-	return nil
-}
-
-// signedIn is rule 4: when the flow completes, the counters of the methods that succeeded in it go to 0.
-func (l *ledger) signedIn(passed []Method) {
-	l.reset(passed)
-	if len(passed) > 0 && l.Unlocks > 0 {
-		l.Unlocks, l.changed = 0, true
-	}
-}
-
-func (l *ledger) reset(methods []Method) {
-	for _, method := range methods {
-		if l.Counters[method] != nil {
-			delete(l.Counters, method)
-			l.changed = true
-		}
-	}
-	l.Recent = slices.DeleteFunc(l.Recent, func(f recentFailure) bool { return slices.Contains(methods, f.Method) })
-}
-
-// adminUnlock is rule 6: an administrator's unlock sets every counter to 0.
-// liftedNative is the directory's own lock, if that was cleared along with it.
-func (l *ledger) adminUnlock(origin Origin, note string, liftedNative *Lock) {
-	lifted := l.ownLock()
-	if lifted == nil {
-		lifted = liftedNative
-	}
-	l.emit(Event{Kind: EventUnlock, Reason: UnlockByAdmin, Origin: origin, Note: note, Lock: lifted})
-	l.Counters, l.AdminLock, l.Recent = nil, nil, nil
-	l.changed = true
-}
-
-func (l *ledger) adminLock(origin Origin, note string) {
-	since := l.now
-	if l.AdminLock != nil {
-		since = l.AdminLock.Since
-	}
-	l.AdminLock = &adminLock{Since: since, By: clip(origin.By, byRoom), Note: clip(note, noteRoom)}
-	l.emit(Event{Kind: EventLock, Reason: string(LockedByAdmin), Origin: origin, Note: note, Lock: l.ownLock()})
-	l.changed = true
 }
 
 func (l *ledger) emit(event Event) {

@@ -37,7 +37,8 @@ func (w *world) play(script string) {
 			}
 			stored, _ := w.storedAccount(ctx, w.alice)
 			equal(w.t, strings.TrimSpace(line), strings.TrimSpace(code(err)+" "+describe(stored)), strings.TrimSpace(want))
-			if account.ID != "" {
+			// A flow is told only of the locks that hold for it.
+			if account.ID != "" && (stored.Lock == nil || !stored.Lock.Strangers) {
 				equal(w.t, "the account in the answer to "+strings.TrimSpace(step), describe(account), describe(stored))
 			}
 		}
@@ -47,7 +48,7 @@ func (w *world) play(script string) {
 func (w *world) do(words []string) (account Account, err error) {
 	switch words[0] {
 	case "login", "unlock":
-		w.flows[words[1]], account, err = w.Start(ctx, "alice", FlowType(words[0]), portal)
+		w.flows[words[1]], account, err = w.Start(ctx, "alice", FlowType(words[0]), w.origin)
 	case "complete":
 		return w.Complete(ctx, w.flows[words[1]], portal)
 	case "report":
@@ -69,7 +70,7 @@ func (w *world) do(words []string) (account Account, err error) {
 	default:
 		flow := w.flows[words[0]]
 		if words[2] != "reserve" {
-			return attempt(w.Engine, flow, words[1], words[2])
+			return makeAttempt(w.Engine, flow, words[1], words[2])
 		}
 		var id string
 		id, account, err = w.Reserve(ctx, flow, words[1], portal)
@@ -78,8 +79,8 @@ func (w *world) do(words []string) (account Account, err error) {
 	return account, err
 }
 
-// attempt has the engine check PASSWORD, and checks any other method as a caller would.
-func attempt(e *Engine, flow, method, result string) (Account, error) {
+// makeAttempt has the engine check PASSWORD, and checks any other method as a caller would.
+func makeAttempt(e *Engine, flow, method, result string) (Account, error) {
 	if method == "PASSWORD" {
 		return expectVerdict(result)(e.Password(ctx, flow, result, portal))
 	}

@@ -1,6 +1,7 @@
 package lockout
 
 import (
+	"fmt"
 	"net/netip"
 	"time"
 )
@@ -32,3 +33,23 @@ type Spray struct {
 	Accounts      int
 	Window, Block time.Duration
 }
+
+func (s *Smart) validate() error {
+	switch spray := s.Spray; {
+	case len(s.Key) < MinKeySize:
+		return fmt.Errorf("the smart policy's key needs %d bytes or more", MinKeySize)
+	case s.Repeats < 0 || s.Repeats > MaxRepeats || s.FamiliarFor < 0:
+		return fmt.Errorf("the smart policy's Repeats must be 0 to %d, and FamiliarFor not negative", MaxRepeats)
+	case spray.Accounts != 0 && (spray.Accounts < 2 || spray.Accounts > MaxSprayAccounts || min(spray.Window, spray.Block) <= 0):
+		return fmt.Errorf("the spray rule needs 2 to %d accounts, a window and a block", MaxSprayAccounts)
+	}
+	return nil
+}
+
+// Each rule is off without a smart policy.
+
+func (s *Smart) remembersPasswords() bool { return s != nil && s.Repeats > 0 }
+
+func (s *Smart) tellsStrangers() bool { return s != nil && s.FamiliarFor > 0 }
+
+func (s *Smart) stopsSprays() bool { return s != nil && s.Spray.Accounts > 0 }

@@ -24,10 +24,13 @@ func (e *Engine) Start(ctx context.Context, name string, kind FlowType, origin O
 	}
 	s, err := e.find(ctx, name, ScopeUsers)
 	if err != nil {
-		return "", Account{}, e.turnedAway(User{}, method, origin, err)
+		return "", Account{}, e.notFound(name, "", method, origin, err)
 	}
 	f := flow{kind: kind, expires: e.now().Add(policy.FlowTimeout), user: s.User, source: origin.Source}
-	account, err := s.apply(func(l *ledger) error { return l.allow(f) })
+	var account Account
+	if _, err = s.screen(request{flow: f, method: method, origin: origin}); err == nil {
+		account, err = s.apply(flowView(f, origin), func(l *ledger) error { return l.allow(l.attempt(f, "", origin)) })
+	}
 	if err != nil {
 		return "", account, e.turnedAway(s.User, method, origin, err)
 	}
@@ -53,14 +56,17 @@ func (e *Engine) Reserve(ctx context.Context, flowID, methodID string, origin Or
 	}
 	id := f.attemptID(randomBytes(attemptNonceSize))
 	withdraw := func(l *ledger) error { l.withdraw(id); return nil }
-	turn, account, err := s.admit(ctx, method, origin, func(l *ledger) error { return l.reserve(f, id, method, origin) }, withdraw)
+	a, account, err := s.admit(ctx, request{
+		flow: f, method: method, origin: origin, undo: withdraw,
+		admit: func(l *ledger, a attempt) error { return l.reserve(a, id) },
+	})
 	if err != nil {
 		return "", account, e.turnedAway(s.User, method, origin, err)
 	}
-	turn.Leave(true)
+	a.turn.Leave(true)
 	if ctx.Err() != nil {
 		// The caller is gone, so it checks no code; that must not cost the user a failure.
-		_, _ = s.commit(change{Apply: s.edit(withdraw), Binding: true})
+		_, _ = s.commit(change{Apply: s.edit(noView, withdraw), Binding: true})
 		return "", Account{}, ctx.Err()
 	}
 	return id, account, nil
@@ -68,6 +74,15 @@ func (e *Engine) Reserve(ctx context.Context, flowID, methodID string, origin Or
 
 // Report gives a reserved attempt its result. A result that can't be stored now is stored as soon as possible.
 func (e *Engine) Report(ctx context.Context, flowID, attemptID string, result Result, origin Origin) (Account, error) {
+	return e.report(ctx, flowID, attemptID, result, false, origin)
+}
+
+// ReportAndComplete is [Engine.Report] and, if the result is a success, [Engine.Complete], in one write.
+func (e *Engine) ReportAndComplete(ctx context.Context, flowID, attemptID string, result Result, origin Origin) (Account, error) {
+	return e.report(ctx, flowID, attemptID, result, result == Success, origin)
+}
+
+func (e *Engine) report(ctx context.Context, flowID, attemptID string, result Result, complete bool, origin Origin) (Account, error) {
 	f, err := e.perMethodFlow(flowID)
 	if err != nil {
 		return Account{}, err
@@ -81,20 +96,26 @@ func (e *Engine) Report(ctx context.Context, flowID, attemptID string, result Re
 	origin.Source = f.source
 	// A caller that hangs up must not take the result with it.
 	s, err := e.refresh(context.WithoutCancel(ctx), f.user)
-	report := change{Binding: true, Subject: attemptID, Apply: s.edit(func(l *ledger) error {
-		method, err := l.report(f, attemptID, result, origin)
-		if err != nil && method != "" {
-			l.emit(Event{Kind: EventAttempt, Method: method, Result: Refused, Reason: refusalReason(err), Origin: origin})
+	var signedIn bool
+	report := change{Binding: true, Subject: attemptID, Apply: s.edit(flowView(f, origin), func(l *ledger) (err error) {
+		if err = l.report(f, attemptID, result, origin); err == nil && complete {
+			signedIn, err = l.complete(l.attempt(f, "", origin))
 		}
 		return err
 	})}
-	if err == nil {
-		return s.commit(report)
+	if err != nil {
+		if !IsRefusal(err) {
+			e.writer.Owe(s, report)
+		}
+		return Account{}, err
 	}
-	if !IsRefusal(err) {
-		e.writer.Owe(s, report)
+	account, err := s.commit(report)
+	if err == nil && result == Failure {
+		e.sprayFailed(s.ID, e.attemptFrom(origin), "")
+	} else if err == nil && signedIn {
+		e.spraySignedIn(s.User, e.attemptFrom(origin))
 	}
-	return Account{}, err
+	return account, err
 }
 
 // Complete ends a flow, which resets the counters of the methods that succeeded in it.
@@ -108,7 +129,15 @@ func (e *Engine) Complete(ctx context.Context, flowID string, origin Origin) (Ac
 	if err != nil {
 		return Account{}, err
 	}
-	return s.apply(func(l *ledger) error { return l.complete(f, origin) })
+	var signedIn bool
+	account, err := s.apply(flowView(f, origin), func(l *ledger) (err error) {
+		signedIn, err = l.complete(l.attempt(f, "", origin))
+		return err
+	})
+	if err == nil && signedIn {
+		e.spraySignedIn(s.User, e.attemptFrom(origin))
+	}
+	return account, err
 }
 
 func (e *Engine) perMethodFlow(id string) (flow, error) {

@@ -2,7 +2,6 @@ package lockout
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"time"
 
@@ -21,6 +20,8 @@ type subject struct {
 	engine *Engine
 	// readAt was taken before Stored was read.
 	readAt commit.Mark
+	// opened is the last draft of Stored. While that is unchanged, it saves decoding the record again.
+	opened *draft
 }
 
 func (e *Engine) subject(user User) *subject { return &subject{Entry: Entry{User: user}, engine: e} }
@@ -34,7 +35,7 @@ func (e *Engine) find(ctx context.Context, name string, scope Scope) (*subject, 
 	}
 	readAt := e.writer.Mark()
 	entry, err := e.directory.Find(ctx, name, scope)
-	return &subject{entry, e, readAt}, err
+	return &subject{Entry: entry, engine: e, readAt: readAt}, err
 }
 
 // refresh returns a subject for the user even with an error.
@@ -44,15 +45,17 @@ func (e *Engine) refresh(ctx context.Context, user User) (*subject, error) {
 	if err != nil {
 		return e.subject(user), err
 	}
-	return &subject{entry, e, readAt}, nil
+	return &subject{Entry: entry, engine: e, readAt: readAt}, nil
 }
 
 // apply runs a rule and stores the outcome.
-func (s *subject) apply(r rule) (Account, error) { return s.commit(change{Apply: s.edit(r)}) }
+func (s *subject) apply(v view, r rule) (Account, error) {
+	return s.commit(change{Apply: s.edit(v, r)})
+}
 
 func (s *subject) commit(c change) (Account, error) { return s.engine.writer.Update(s, c) }
 
-func (s *subject) edit(r rule) commit.Edit[*draft, Account] {
+func (s *subject) edit(v view, r rule) commit.Edit[*draft, Account] {
 	entry := s.Entry
 	return func(d *draft, at time.Time) (Account, error) {
 		d.advance(at)
@@ -60,15 +63,17 @@ func (s *subject) edit(r rule) commit.Edit[*draft, Account] {
 		events := len(d.events)
 		err := r(&d.ledger)
 		d.needed = d.needed || d.changed || len(d.events) > events
-		return d.account(entry), err
+		return v(&d.ledger, entry), err
 	}
 }
 
 func noRule(*ledger) error { return nil }
 
 // Flush tries again to store the results that an outage held up, and returns for how many users some remain.
+// It also stores the history that is due.
 func (e *Engine) Flush(ctx context.Context) (int, error) {
-	return e.writer.Flush(ctx, e.subject(User{}).edit(noRule))
+	defer e.storeBacklog(ctx, false)
+	return e.writer.Flush(ctx, e.subject(User{}).edit(noView, noRule))
 }
 
 func (s *subject) Key() string { return s.ID }
@@ -83,7 +88,7 @@ func (s *subject) Read(fresh bool) (_ []byte, err error) {
 		return nil, nil
 	}
 	if fresh || s.Stored == nil || e.writer.WrittenSince(s.ID, s.readAt) {
-		s.Stored, s.readAt = new(Snapshot), e.writer.Mark()
+		s.Stored, s.readAt, s.opened = new(Snapshot), e.writer.Mark(), nil
 		if *s.Stored, err = e.store.Load(context.Background(), s.User); err != nil {
 			s.Stored = nil
 			return nil, err
@@ -94,12 +99,16 @@ func (s *subject) Read(fresh bool) (_ []byte, err error) {
 
 func (s *subject) Open(stored []byte) (*draft, error) {
 	e := s.engine
-	r, err := decodeRecord(stored)
-	if err != nil {
+	d := &draft{ledger: ledger{policy: e.policy.Load(), stateless: e.stateless()}, engine: e, user: s.User}
+	var err error
+	if last := s.opened; last != nil && !last.changed && !last.lapsed && last.policy == d.policy {
+		d.record = last.record
+	} else if d.record, err = decodeRecord(stored); err != nil {
 		e.observe(Event{Kind: EventUnreadable, Time: e.now(), User: s.User, Err: err})
 		return nil, err
 	}
-	return &draft{ledger: ledger{record: r, policy: e.policy.Load(), stateless: e.stateless()}, engine: e, user: s.User}, nil
+	s.opened = d
+	return d, nil
 }
 
 func (s *subject) Swap(next []byte) error {
@@ -122,65 +131,13 @@ func (d *draft) Dirty() (dirty, needed bool) {
 }
 
 func (d *draft) Encode(stamps []string) ([]byte, error) {
-	d.Writes = stamps
-	return d.encode(d.engine.capacity)
+	d.Writes, d.Quiet = stamps, d.quiet()
+	return d.encode(d.engine.capacity, d.policy.Smart.tellsStrangers())
 }
 
 func (d *draft) Publish() {
 	for _, event := range d.events {
 		event.User = d.user
-		d.engine.observe(event)
+		d.engine.publish(event)
 	}
-}
-
-// admit waits for the user's turn on a method, and then until the request has a place in the budget.
-// The caller must leave the turn. undo takes the request back if it was stored without an answer.
-func (s *subject) admit(ctx context.Context, method Method, origin Origin, request, undo rule) (*commit.Turn, Account, error) {
-	e := s.engine
-	turn, err := e.writer.Queue(ctx, s.ID, string(method), e.policy.Load().WaitTimeout)
-	if err != nil {
-		return nil, Account{}, asBusy(err)
-	}
-	var account Account
-	for err == nil {
-		var lastWrite string
-		var withheld error
-		if turn.Waited {
-			if account, err = (Account{}), s.reread(ctx); err != nil {
-				break
-			}
-		}
-		c := change{Apply: s.edit(func(l *ledger) error {
-			lastWrite, withheld = l.lastWrite(), l.wouldRefuse(method)
-			return request(l)
-		})}
-		if undo != nil {
-			c.Undo = s.edit(undo)
-		}
-		if account, err = s.commit(c); errors.Is(err, errNoTurn) {
-			err = turn.Wait(ctx, lastWrite)
-		} else if err == nil {
-			if withheld != nil {
-				e.observe(Event{Kind: EventWouldRefuse, Time: e.now(), User: s.User, Method: method, Reason: refusalReason(withheld), Origin: origin})
-			}
-			return turn, account, nil
-		}
-	}
-	turn.Leave(IsRefusal(err))
-	return nil, account, asBusy(err)
-}
-
-func (s *subject) reread(ctx context.Context) error {
-	fresh, err := s.engine.refresh(ctx, s.User)
-	if err == nil {
-		*s = *fresh
-	}
-	return err
-}
-
-func asBusy(err error) error {
-	if errors.Is(err, commit.ErrWaitedTooLong) {
-		return &WaitError{Err: ErrBusy, RetryAfter: time.Second}
-	}
-	return err
 }

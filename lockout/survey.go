@@ -12,8 +12,8 @@ const (
 	maxNamed         = 10
 	// maxTidied bounds the writes of one round; the next round takes the rest.
 	maxTidied = 5000
-	// maxTidyFailures ends a round while the store is down.
-	maxTidyFailures = 8
+	// maxRoundFailures ends a round of writes while the store is down.
+	maxRoundFailures = 8
 	// The directory is asked this often about at most this many locked users, to see who was deleted.
 	departureInterval = 10 * time.Minute
 	maxDepartureCheck = 2000
@@ -21,9 +21,10 @@ const (
 
 // Survey is a count of what the store holds.
 type Survey struct {
-	// Locked leaves out the directory's own locks.
-	Locked    int
-	WouldLock int
+	// Locked leaves out the directory's own locks. StrangersLocked counts the accounts that only strangers are locked out of.
+	Locked          int
+	StrangersLocked int
+	WouldLock       int
 	// RecentlyFailed counts the accounts whose last failure is under 15 minutes old.
 	RecentlyFailed int
 	// Unreadable counts the records that are damaged or from a newer version.
@@ -31,63 +32,64 @@ type Survey struct {
 	// UnreadableUsers holds the first few of their users.
 	UnreadableUsers []User
 
-	untidy, locked []User
+	untidy []User
+	locked []lockedUser
 }
 
-// scan visits every record as of now. untidy says that time has changed it since it was written.
-func (e *Engine) scan(ctx context.Context, visit func(user User, l *ledger, untidy bool, err error)) error {
-	if e.stateless() {
-		return nil
-	}
-	policy, now := e.policy.Load(), e.now()
-	return e.store.Scan(ctx, func(user User, data []byte) error {
-		r, err := decodeRecord(data)
-		if err != nil {
-			visit(user, nil, false, err)
-			return nil
-		}
-		l, flows := &ledger{record: r, policy: policy}, len(r.Flows)
-		l.advance(now)
-		visit(user, l, l.lapsed || len(r.Flows) < flows, nil)
-		return nil
-	})
+type lockedUser struct {
+	User
+	lock *Lock
 }
 
-// Survey reads every record and changes none.
+// Survey counts what the store holds, and changes nothing.
 func (e *Engine) Survey(ctx context.Context) (Survey, error) {
 	if e.stateless() {
 		return Survey{}, ErrUnsupported
 	}
 	var survey Survey
-	err := e.scan(ctx, func(user User, l *ledger, untidy bool, err error) {
+	var hidden bool
+	policy, depth := e.policy.Load(), e.surveyDepth()
+	err := e.scan(ctx, depth, func(user User, l *ledger, err error) {
 		if err != nil {
 			if survey.Unreadable++; survey.Unreadable <= maxNamed {
 				survey.UnreadableUsers = append(survey.UnreadableUsers, user)
 			}
 			return
 		}
-		if l.ownLock() != nil {
-			if survey.Locked++; len(survey.locked) < maxDepartureCheck {
-				survey.locked = append(survey.locked, user)
-			}
-		} else if l.wouldLock() != nil {
-			survey.WouldLock++
-		}
-		for _, c := range l.Counters {
-			if l.now.Sub(c.Last) < recentFailureAge {
-				survey.RecentlyFailed++
-				break
-			}
-		}
-		if untidy && len(survey.untidy) < maxTidied {
-			survey.untidy = append(survey.untidy, user)
-		}
+		hidden = hidden || l.Quiet && !l.quiet()
+		survey.add(user, l)
 	})
 	if err != nil {
 		return Survey{}, err
 	}
-	survey.Locked -= e.countDeparted(ctx, survey.locked)
+	if !hidden {
+		e.sweeps.finished(policy, depth, len(survey.untidy) < maxTidied, e.now())
+	}
+	e.leaveOutDeparted(ctx, &survey)
 	return survey, nil
+}
+
+func (s *Survey) add(user User, l *ledger) {
+	if lock := l.ownLock(strangers); lock != nil {
+		if *s.countOf(lock)++; len(s.locked) < maxDepartureCheck {
+			s.locked = append(s.locked, lockedUser{user, lock})
+		}
+	} else if l.wouldLock(strangers) != nil {
+		s.WouldLock++
+	}
+	if l.failedRecently() {
+		s.RecentlyFailed++
+	}
+	if l.untidy() && len(s.untidy) < maxTidied {
+		s.untidy = append(s.untidy, user)
+	}
+}
+
+func (s *Survey) countOf(lock *Lock) *int {
+	if lock.Strangers {
+		return &s.StrangersLocked
+	}
+	return &s.Locked
 }
 
 // Tidy stores what time did to the records that a survey saw: it counts abandoned attempts, lifts
@@ -96,10 +98,10 @@ func (e *Engine) Tidy(ctx context.Context, survey Survey) error {
 	var lastErr error
 	failures := 0
 	for _, user := range survey.untidy {
-		if ctx.Err() != nil || failures >= maxTidyFailures {
+		if ctx.Err() != nil || failures >= maxRoundFailures {
 			break
 		}
-		_, err := e.subject(user).apply(func(l *ledger) error { l.changed = true; return nil })
+		_, err := e.subject(user).apply(noView, func(l *ledger) error { l.changed = true; return nil })
 		if err != nil && !IsRefusal(err) {
 			failures, lastErr = failures+1, err
 		}
@@ -115,14 +117,14 @@ type departedUsers struct {
 	checked time.Time
 }
 
-func (e *Engine) countDeparted(ctx context.Context, locked []User) int {
+func (e *Engine) leaveOutDeparted(ctx context.Context, survey *Survey) {
 	d := &e.departed
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if time.Since(d.checked) >= departureInterval {
 		d.ids, d.checked = map[string]bool{}, time.Now()
-		for _, user := range locked {
-			entry, err := e.directory.Refresh(ctx, user)
+		for _, user := range survey.locked {
+			entry, err := e.directory.Refresh(ctx, user.User)
 			if errors.Is(err, ErrUnknownUser) {
 				d.ids[user.ID] = true
 			} else if err != nil || entry.Stored != nil {
@@ -131,11 +133,9 @@ func (e *Engine) countDeparted(ctx context.Context, locked []User) int {
 			}
 		}
 	}
-	n := 0
-	for _, user := range locked {
+	for _, user := range survey.locked {
 		if d.ids[user.ID] {
-			n++
+			*survey.countOf(user.lock)--
 		}
 	}
-	return n
 }

@@ -1,6 +1,7 @@
 package lockout
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -48,6 +49,8 @@ type world struct {
 	store *memStore
 	dir   *fakeDirectory
 	alice User
+	// origin is where the steps of a script come from.
+	origin Origin
 	// flows and attempts hold IDs under the names that scripts give them.
 	flows    map[string]string
 	attempts map[string][2]string
@@ -58,7 +61,7 @@ type world struct {
 
 func newWorld(t *testing.T, policy Policy) *world {
 	w := &world{
-		t: t, store: newMemStore(), dir: &fakeDirectory{entries: map[string]Entry{}},
+		t: t, origin: portal, store: newMemStore(), dir: &fakeDirectory{entries: map[string]Entry{}},
 		flows: map[string]string{}, attempts: map[string][2]string{},
 	}
 	w.alice = w.dir.add("alice")
@@ -125,6 +128,7 @@ var errorCodes = map[error]string{
 	ErrFlowExpired: "flow_expired", ErrAttemptClosed: "attempt_closed", ErrLocked: "locked", ErrBackoff: "backoff",
 	ErrBusy: "busy", ErrUnlockNotAllowed: "not_allowed", ErrUnsupported: "unsupported", ErrOwnAccount: "own_account",
 	ErrDamagedRecord: "damaged", ErrNewerRecord: "newer", errOutage: "outage",
+	ErrBlocked: "blocked", ErrUnknownBlock: "unknown_block", ErrUnknownSource: "unknown_source",
 }
 
 func code(err error) string {
@@ -151,6 +155,9 @@ func describe(account Account) string {
 		words = append(words, "lock:"+string(lock.Method))
 	} else if lock != nil {
 		words = append(words, "lock:"+string(lock.Reason))
+	}
+	if lock := cmp.Or(account.Lock, account.WouldLock); lock != nil && lock.Strangers {
+		words = append(words, "strangers")
 	}
 	if account.WouldLock != nil {
 		words = append(words, "would:"+string(account.WouldLock.Method))

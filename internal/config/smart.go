@@ -17,7 +17,7 @@ func readSmart(t value) *lockout.Smart {
 	s.Shared = shared.networks()
 	for _, network := range s.Shared {
 		for _, trusted := range s.Trusted {
-			shared.failIf(network.Overlaps(trusted), "%s overlaps %s in trusted, and no address can be both; narrow or remove one", network, trusted)
+			shared.failIf(network == trusted, "%s is also in trusted, and no network can be both; remove one", network)
 		}
 	}
 	spray := t.key("spray").table()

@@ -15,7 +15,9 @@ import (
 // attempt is a request that tests a password.
 type attempt struct {
 	request
-	name string
+	name, password string
+	// inexact marks a request that can fail with the right password too.
+	inexact bool
 	// encode builds the request for the directory, naming the entry that name resolved to.
 	encode func(dn string) []byte
 	read   func(directory.Answer, directory.Vendor) (lockout.Verdict, error)
@@ -66,7 +68,10 @@ func (c *session) try(backend *Backend, a attempt) outcome {
 	if dn := c.server.exemptAs(a.name); dn != "" {
 		o.verdict, o.err = check(context.Background(), lockout.User{DN: dn})
 	} else {
-		o.verdict, o.err = backend.Engine.Bind(c.server.closing, a.name, origin, c.server.isExempt, check)
+		o.verdict, _, o.err = backend.Engine.Try(c.server.closing, lockout.Guess{
+			Name: a.name, Scope: lockout.ScopeBind, Origin: origin, Exempt: c.server.isExempt,
+			Password: a.password, Inexact: a.inexact, Check: check,
+		})
 	}
 	switch {
 	case o.err == nil:

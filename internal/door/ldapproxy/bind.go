@@ -75,7 +75,8 @@ func (c *session) tryBind(r request, version ldapwire.Element, name string, cred
 		r.Controls.Raw = ldapwire.Encode(ldapwire.TagControls, given.Body, policyRequest)
 	}
 	o := c.try(backend, attempt{
-		request: r, name: name, wrong: wrongPassword, read: readBind,
+		request: r, name: name, password: string(credentials.Body), wrong: wrongPassword, read: readBind,
+		inexact: slices.ContainsFunc(r.controls, func(control ldapwire.Control) bool { return slices.Contains(otpControls, control.OID) }),
 		encode: func(dn string) []byte {
 			return ldapwire.Encode(ldapwire.OpBind, version.Raw, ldapwire.EncodeText(dn), credentials.Raw)
 		},

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/go-ldap/ldap/v3"
+	"golang.org/x/text/encoding/unicode"
 
 	"github.com/factorlock/factorlock/directory"
 	"github.com/factorlock/factorlock/internal/leaf/ldapwire"
@@ -17,7 +18,8 @@ type passwordChange struct {
 	target string
 	// attribute is empty for a Password Modify.
 	attribute string
-	// encode and wrong are set if the request gives the old password, and so tests it.
+	// The rest is set if the request gives the old password, and so tests it.
+	old    string
 	encode func(dn string) []byte
 	wrong  func(directory.Vendor) ldapwire.Result
 }
@@ -43,7 +45,7 @@ func changeInExtension(value []byte) (*passwordChange, error) {
 		return nil, refuse(ldap.LDAPResultUnwillingToPerform, "the old password is empty")
 	}
 	return &passwordChange{
-		target: strings.TrimPrefix(string(identity.Body), "dn:"),
+		target: strings.TrimPrefix(string(identity.Body), "dn:"), old: string(old.Body),
 		encode: func(dn string) []byte {
 			var named []byte
 			if identity.Raw != nil {
@@ -64,7 +66,7 @@ func changeInExtension(value []byte) (*passwordChange, error) {
 // modification is one change of a Modify.
 type modification struct {
 	operation, values int
-	description       []byte
+	description, last []byte
 }
 
 func parseModifications(list ldapwire.Element) ([]modification, error) {
@@ -76,7 +78,7 @@ func parseModifications(list ldapwire.Element) ([]modification, error) {
 		m := modification{operation: operation, description: attribute.Take(ldapwire.TagString).Body}
 		values := attribute.Take(ldapwire.TagSet).Read()
 		for ; values.More(); m.values++ {
-			values.Take(ldapwire.TagString)
+			m.last = values.Take(ldapwire.TagString).Body
 		}
 		// Servers keep only some bits of a larger number, which could turn it into a delete.
 		if cmp.Or(change.End(), attribute.End(), values.End()) != nil || operation > ldap.IncrementAttribute {
@@ -111,8 +113,14 @@ func changeInModify(op ldapwire.Element) (*passwordChange, error) {
 		return nil, refuse(ldap.LDAPResultUnwillingToPerform,
 			"a Modify that gives an old password may only delete that one value, and then add the new one")
 	}
+	attribute, old := passwordAttributes[baseName(modifications[0].description)], modifications[0].last
+	if attribute == "unicodepwd" {
+		// A sprayed password is the same one in this form: in quotes, and in UTF-16.
+		old, _ = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewDecoder().Bytes(old)
+		old = bytes.TrimSuffix(bytes.TrimPrefix(old, []byte(`"`)), []byte(`"`))
+	}
 	return &passwordChange{
-		target: string(target.Body), attribute: passwordAttributes[baseName(modifications[0].description)],
+		target: string(target.Body), attribute: attribute, old: string(old),
 		encode: func(dn string) []byte {
 			return ldapwire.Encode(ldapwire.OpModify, ldapwire.EncodeText(dn), list.Raw)
 		},

@@ -9,13 +9,17 @@ import (
 	"github.com/factorlock/factorlock/internal/leaf/ldapwire"
 )
 
-// bindControls are those that belong on a bind.
-var bindControls = []string{
-	ldap.ControlTypeBeheraPasswordPolicy, ldap.ControlTypeVChuPasswordMustChange, ldap.ControlTypeVChuPasswordWarning, oidSessionTracking,
-	"2.16.840.1.113730.3.4.16",   // asks for the authorization identity
-	"2.16.840.1.113730.3.8.10.7", // FreeIPA: demands a one-time code; without it, the password alone could pass
-	"2.16.840.1.113730.3.8.10.6", // FreeIPA: synchronises a token
+// otpControls make FreeIPA ask for more than the password.
+var otpControls = []string{
+	"2.16.840.1.113730.3.8.10.7", // demands a one-time code; without it, the password alone could pass
+	"2.16.840.1.113730.3.8.10.6", // synchronises a token
 }
+
+// bindControls are those that belong on a bind.
+var bindControls = append([]string{
+	ldap.ControlTypeBeheraPasswordPolicy, ldap.ControlTypeVChuPasswordMustChange, ldap.ControlTypeVChuPasswordWarning, oidSessionTracking,
+	"2.16.840.1.113730.3.4.16", // asks for the authorization identity
+}, otpControls...)
 
 var policyRequest = ldapwire.Encode(ldapwire.TagSequence, ldapwire.EncodeText(ldap.ControlTypeBeheraPasswordPolicy))
 

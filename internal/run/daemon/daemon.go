@@ -158,6 +158,7 @@ func (d *Daemon) Close() error {
 		if owed, cause := b.engine.Flush(ctx); owed > 0 {
 			err = fmt.Errorf("stopping with unstored results for %d users, whose callers got an error: %w", owed, errors.Join(cause, ctx.Err()))
 		}
+		b.engine.FlushHistory(ctx)
 		err = errors.Join(err, b.close())
 	}
 	return errors.Join(err, d.audit.Close())

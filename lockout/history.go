@@ -1,0 +1,176 @@
+package lockout
+
+import (
+	"cmp"
+	"slices"
+	"time"
+)
+
+const (
+	historyAge      = 30 * 24 * time.Hour
+	maxHistoryLines = 20
+	// maxSourcesApart is how many lines may differ only in their source and caller. Further
+	// ones are folded, so that an attack from many sources can't push out the rest.
+	maxSourcesApart = 3
+)
+
+// HistoryKind says what a [HistoryLine] counts.
+type HistoryKind string
+
+// The kinds of line.
+const (
+	HistoryFailure HistoryKind = "failure"
+	HistoryRepeat  HistoryKind = "repeat"
+	HistoryRefused HistoryKind = "refused"
+	HistoryLock    HistoryKind = "lock"
+	HistoryUnlock  HistoryKind = "unlock"
+)
+
+// HistoryLine stands for Count like events.
+type HistoryLine struct {
+	Kind   HistoryKind
+	Method Method
+	// Reason says who unlocked, or is "admin" for an administrator's lock.
+	Reason     string
+	By, Source string
+	// Several marks a line for several sources, which then names none.
+	Several bool
+	// Strangers marks what happened on the strangers' side.
+	Strangers bool
+	// AfterPassword marks a later factor in a flow whose password had succeeded.
+	AfterPassword bool
+	Count         int
+	First, Last   time.Time
+}
+
+type historyLine struct {
+	Kind          HistoryKind `json:"kind"`
+	Method        Method      `json:"method,omitempty"`
+	Reason        string      `json:"reason,omitempty"`
+	By            string      `json:"by,omitempty"`
+	Source        string      `json:"source,omitempty"`
+	Several       bool        `json:"several,omitempty"`
+	Side          side        `json:"strangers,omitempty"`
+	AfterPassword bool        `json:"after_password,omitempty"`
+	// Unfamiliar marks failures from a source that was not familiar, and has not passed that method in a completed flow since.
+	Unfamiliar bool      `json:"unfamiliar,omitempty"`
+	Count      int       `json:"count"`
+	First      time.Time `json:"first,omitzero"`
+	Last       time.Time `json:"last"`
+}
+
+func (a attempt) historyLine(kind HistoryKind, at time.Time) historyLine {
+	line := historyLine{Kind: kind, Method: a.method, By: a.origin.By, Source: a.place.name, Side: a.side, Last: at}
+	if kind == HistoryFailure {
+		line.AfterPassword, line.Unfamiliar = a.afterPassword, a.unfamiliar
+	}
+	return line
+}
+
+// first is stored only where it differs from Last.
+func (h historyLine) first() time.Time { return cmp.Or(h.First, h.Last) }
+
+func (h historyLine) view() HistoryLine {
+	return HistoryLine{
+		Kind: h.Kind, Method: h.Method, Reason: h.Reason, By: h.By, Source: h.Source, Several: h.Several,
+		Strangers: bool(h.Side), AfterPassword: h.AfterPassword, Count: h.Count, First: h.first(), Last: h.Last,
+	}
+}
+
+func (h historyLine) sameEvent(other historyLine) bool {
+	return h.Kind == other.Kind && h.Method == other.Method && h.Reason == other.Reason && h.Side == other.Side &&
+		h.AfterPassword == other.AfterPassword && h.Unfamiliar == other.Unfamiliar
+}
+
+func (h historyLine) plus(other historyLine) historyLine {
+	first := h.first()
+	if other.first().Before(first) {
+		first = other.first()
+	}
+	if h.By != other.By {
+		h.By = ""
+	}
+	if h.Source != other.Source || other.Several {
+		h.Source, h.Several = "", true
+	}
+	h.Count, h.First, h.Last = min(h.Count+other.Count, 1<<30), first, latest(h.Last, other.Last)
+	return h
+}
+
+// history is ordered by the time of each line's last event, oldest first.
+type history []historyLine
+
+func (h history) with(line historyLine) history {
+	line.By, line.Count, line.Last = clip(line.By, byRoom), max(line.Count, 1), line.Last.Truncate(time.Second)
+	h = h.fold(line, func(other historyLine) bool {
+		return other.Several == line.Several && (line.Several || other.By == line.By && other.Source == line.Source)
+	})
+	// The smallest line gives up its source, since the help desk looks for the source that keeps trying.
+	smallest, apart := -1, 0
+	for i, other := range h {
+		if other.sameEvent(line) && !other.Several {
+			if apart++; smallest < 0 || other.Count < h[smallest].Count {
+				smallest = i
+			}
+		}
+	}
+	if apart > maxSourcesApart {
+		rest := h[smallest]
+		rest.Source, rest.Several = "", true
+		h = slices.Delete(h, smallest, smallest+1).fold(rest, func(other historyLine) bool { return other.Several })
+	}
+	if len(h) > maxHistoryLines {
+		return h.shed()
+	}
+	return h
+}
+
+func (h history) fold(line historyLine, matches func(historyLine) bool) history {
+	if i := slices.IndexFunc(h, func(other historyLine) bool { return other.sameEvent(line) && matches(other) }); i >= 0 {
+		line = line.plus(h[i])
+		h = slices.Delete(h, i, i+1)
+	}
+	at := len(h)
+	for at > 0 && h[at-1].Last.After(line.Last) {
+		at--
+	}
+	return slices.Insert(h, at, line)
+}
+
+// shed drops the oldest refusals, else the oldest line. The sign that a password is known goes last.
+func (h history) shed() history {
+	i := slices.IndexFunc(h, func(line historyLine) bool { return line.Kind == HistoryRefused })
+	if i < 0 {
+		i = max(0, slices.IndexFunc(h, func(line historyLine) bool { return !line.showsKnownPassword() }))
+	}
+	return slices.Delete(h, i, i+1)
+}
+
+func (h historyLine) showsKnownPassword() bool { return h.AfterPassword && h.Unfamiliar }
+
+func (l *ledger) note(line historyLine) {
+	if l.policy.Smart != nil && !l.stateless {
+		l.History = l.History.with(line)
+	}
+}
+
+// settleHistory takes the failures from a source for the owner's own, once that source has passed their method.
+// On a shared source, that is believed only of the failures since the flow began.
+func (l *ledger) settleHistory(a attempt, passed []Method) {
+	if !l.changed {
+		return
+	}
+	began := l.now.Add(-l.policy.FlowTimeout)
+	for {
+		i := slices.IndexFunc(l.History, func(h historyLine) bool {
+			return h.Unfamiliar && !h.Several && h.Source == a.place.name && slices.Contains(passed, h.Method) &&
+				(!a.place.shared || h.first().After(began))
+		})
+		if i < 0 {
+			return
+		}
+		line := l.History[i]
+		line.Unfamiliar = false
+		l.History = slices.Delete(l.History, i, i+1).with(line)
+	}
+}

@@ -1,0 +1,116 @@
+package lockout
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+)
+
+func describeHistory(lines []HistoryLine) string {
+	var words []string
+	for _, line := range lines {
+		words = append(words, strings.Join(strings.Fields(fmt.Sprint(line.Count, " ", line.Kind, " ", line.Source, line.Reason)), " "))
+	}
+	return strings.Join(words, "; ")
+}
+
+func TestHistoryOutlivesASignInAndAnUnlockFor30Days(t *testing.T) {
+	inWorld(t, smart(thirdLocks()), func(t *testing.T, w *world) {
+		for _, step := range []string{"home right", "home old", "home old old old", "home right", "evil a b c", "evil d e"} {
+			place, passwords, _ := strings.Cut(step, " ")
+			for password := range strings.FieldsSeq(passwords) {
+				time.Sleep(time.Second)
+				w.guess("alice", place, password)
+			}
+		}
+		w.play("wait 1s \n admin unlock")
+		want := "1 unlock admin; 2 refused 203.0.113.9; 1 lock 203.0.113.9; 3 failure 203.0.113.9; 3 repeat 198.51.100.4; 1 failure 198.51.100.4"
+		equal(t, "history", describeHistory(w.status().History), want)
+		w.FlushHistory(ctx)
+		w.play("restart")
+		equal(t, "history after a restart", describeHistory(w.status().History), want)
+		time.Sleep(historyAge)
+		equal(t, "history after 30 days", len(w.status().History), 0)
+	})
+}
+
+func TestRepeatsAndRefusalsCostOneWriteAMinute(t *testing.T) {
+	inWorld(t, smart(thirdLocks()), func(t *testing.T, w *world) {
+		w.setPassword("right")
+		w.tries("home", "right old", "failure")
+		w.tries("evil", "a b c", "failure")
+		w.store.swaps = 0
+		for range 300 {
+			w.tries("home", "old", aRepeat)
+			w.tries("evil", "d", "locked")
+			w.wantFlush(0, "ok")
+			time.Sleep(time.Second)
+		}
+		equal(t, "writes in five minutes", w.store.swaps, 5)
+		equal(t, "history", strings.HasPrefix(describeHistory(w.status().History), "300 refused 203.0.113.9; 300 repeat"), true)
+		for range 2 {
+			w.wantFlush(0, "ok")
+			time.Sleep(time.Minute)
+		}
+		equal(t, "users held in memory", len(w.backlog.users), 0)
+	})
+}
+
+func TestManySourcesDontPushOutTheRestOfTheHistory(t *testing.T) {
+	inWorld(t, smart(policyWith(Limits{MaxFailures: 99})), func(t *testing.T, w *world) {
+		w.tries("home", "right old old old", aRepeat)
+		for i := range 500 {
+			w.guess("alice", "bot "+strconv.Itoa(i), strconv.Itoa(i))
+		}
+		total := map[HistoryKind]int{}
+		for _, line := range w.status().History {
+			total[line.Kind] += line.Count
+		}
+		equal(t, "counts", fmt.Sprint(total), "map[failure:101 lock:1 refused:400 repeat:2]")
+	})
+}
+
+func TestDiagnosis(t *testing.T) {
+	failCode := "login a \n a PASSWORD right \n a MTAN wrong"
+	for name, test := range map[string]struct {
+		play  func(w *world)
+		cause Cause
+		text  string
+	}{
+		"nothing happened":       {func(*world) {}, "", ""},
+		"one stranger's failure": {func(w *world) { w.tries("evil", "a", "failure") }, "", ""},
+		"a phone": {func(w *world) { w.tries("hotel", "old old old old", aRepeat) }, CauseStalePassword,
+			"Something at 203.0.113.7 has tried the same wrong password through mail 3 times since Saturday 1 January."},
+		"guesses":                           {func(w *world) { w.tries("evil", "a b c", "failure") }, CauseGuessing, "can still sign in from familiar sources"},
+		"guesses, after the unlock":         {func(w *world) { w.tries("evil", "a b c", "failure"); w.play("admin unlock") }, CauseGuessing, "203.0.113.9"},
+		"typing at home":                    {func(w *world) { w.tries("home", "a b c", "failure") }, CauseTyping, "198.51.100.4"},
+		"typing at a new place":             {func(w *world) { w.tries("hotel", "a b right", "success") }, CauseTyping, "203.0.113.7"},
+		"a code at home":                    {func(w *world) { w.at("home").play(failCode) }, CauseTyping, "MTAN"},
+		"a code at a new place, then right": {func(w *world) { w.at("hotel").play(failCode + "\n a MTAN right \n complete a") }, CauseTyping, ""},
+		"a stranger has the password": {func(w *world) {
+			w.at("evil").play(failCode + "\n admin unlock")
+			w.at("home").play("login b \n b MTAN right \n complete b")
+			w.tries("hotel", "old old old", aRepeat)
+		}, CausePasswordKnown, "Someone at 203.0.113.9 gave the right password and then failed MTAN"},
+		"he never answers the code": {func(w *world) { w.at("evil").play("login a \n a PASSWORD right \n a MTAN reserve x \n wait 2m") }, CausePasswordKnown, ""},
+		"the password is new since": {func(w *world) { w.at("evil").play(failCode + "\n wait 1m"); w.setPassword("new") }, "", ""},
+		"an administrator":          {func(w *world) { w.at("evil").play(failCode + "\n admin lock") }, CauseAdmin, "new password"},
+		"the directory":             {func(w *world) { w.dir.lockNatively(w.alice) }, CauseDirectory, ""},
+	} {
+		t.Run(name, func(t *testing.T) {
+			inWorld(t, smart(thirdLocks()), func(t *testing.T, w *world) {
+				w.tries("home", "right", "success")
+				test.play(w)
+				var got Diagnosis
+				if d := w.status().Diagnosis; d != nil {
+					got = *d
+				}
+				if got.Cause != test.cause || !strings.Contains(got.Text, test.text) {
+					t.Errorf("got %+v, want %q with %q", got, test.cause, test.text)
+				}
+			})
+		})
+	}
+}

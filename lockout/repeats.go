@@ -1,0 +1,109 @@
+package lockout
+
+import (
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/binary"
+	"slices"
+	"time"
+)
+
+const (
+	fingerprintSize = 12
+	// maxHold is how long a repeat is kept from the directory at most.
+	maxHold = time.Hour
+)
+
+// repeated is rule 9: a repeat is answered exactly as a wrong password is.
+var repeated = Verdict{Result: Failure, Reason: ReasonRepeatedPassword}
+
+// password is a password that the engine checks, as rule 9 sees it. The zero value is never a repeat.
+type password struct {
+	fingerprint string
+	// changed is the entry's [Entry.PasswordChanged], as read before the check.
+	changed time.Time
+	// admitted is when the check began.
+	admitted time.Time
+}
+
+// fingerprint differs for each user, and is of no use without the key.
+func (s *Smart) fingerprint(userID, password string) string {
+	if !s.remembersPasswords() || password == "" {
+		return ""
+	}
+	mac := hmac.New(sha256.New, s.Key)
+	mac.Write(append(append(binary.AppendUvarint(nil, uint64(len(userID))), userID...), password...))
+	return idEncoding.EncodeToString(mac.Sum(nil)[:fingerprintSize])
+}
+
+func (r *record) wrongAt(s side, p password) int {
+	return slices.IndexFunc(r.Wrong, func(w wrongPassword) bool { return w.Side == s && w.Fingerprint == p.fingerprint })
+}
+
+// holdsBack is rule 9: a right password is never refused because it was once wrong. So a repeat is kept from
+// the directory only while the entry shows that its password has not changed since, and for an hour at most.
+func (l *ledger) holdsBack(a attempt, p password) bool {
+	i := l.wrongAt(a.side, p)
+	if i < 0 || p.changed.IsZero() {
+		return false
+	}
+	w := l.Wrong[i]
+	return w.Changed.Equal(p.changed) && l.now.Sub(w.Checked).Abs() < maxHold
+}
+
+// admitPassword also reports whether the password is a repeat that is answered without the directory.
+func (l *ledger) admitPassword(a attempt, p password) (held bool, _ error) {
+	if err := l.admit(a); err != nil || l.policy.Trial || !l.holdsBack(a, p) {
+		return false, err
+	}
+	l.emit(a.event(repeated.Result, repeated.Reason))
+	return true, nil
+}
+
+// concludePassword is rule 9: the same wrong password counts once. It returns the verdict to answer with.
+func (l *ledger) concludePassword(a attempt, p password, verdict Verdict) (Verdict, error) {
+	if verdict.Result == Failure && l.wrongAt(a.side, p) >= 0 {
+		if err := l.mayCount(a); err != nil {
+			return verdict, err
+		}
+		// Only a check that starts a new hold is worth a write.
+		if !p.changed.IsZero() && !l.holdsBack(a, p) {
+			l.rememberWrong(a.side, p)
+		}
+		l.emit(a.event(repeated.Result, repeated.Reason))
+		return repeated, nil
+	}
+	err := l.conclude(a, verdict)
+	switch {
+	case err != nil || p.fingerprint == "" || l.stateless:
+	case verdict.Result == Failure:
+		l.rememberWrong(a.side, p)
+	case verdict.Result == Success:
+		before := len(l.Wrong)
+		l.Wrong = slices.DeleteFunc(l.Wrong, func(w wrongPassword) bool { return w.Fingerprint == p.fingerprint })
+		l.changed = l.changed || len(l.Wrong) < before
+	}
+	return verdict, err
+}
+
+// rememberWrong keeps the last wrong passwords for each side.
+func (l *ledger) rememberWrong(s side, p password) {
+	if !l.policy.Smart.remembersPasswords() {
+		return
+	}
+	if i := l.wrongAt(s, p); i >= 0 {
+		l.Wrong = slices.Delete(l.Wrong, i, i+1)
+	}
+	l.Wrong = append(l.Wrong, wrongPassword{Fingerprint: p.fingerprint, Side: s, Checked: p.admitted, Changed: p.changed.UTC()})
+	l.trimWrong()
+	l.changed = true
+}
+
+func (l *ledger) trimWrong() {
+	kept := map[side]int{}
+	for i, w := range slices.Backward(l.Wrong) {
+		if kept[w.Side]++; kept[w.Side] > l.policy.Smart.Repeats {
+			l.Wrong = slices.Delete(l.Wrong, i, i+1)
+		}
+	}
+}
