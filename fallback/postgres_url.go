@@ -42,6 +42,11 @@ func parsePostgresURL(url string) (*pgxpool.Config, error) {
 	return config, nil
 }
 
+// ErrOtherRecords is the answer of [Postgres.SetURL] to a URL that would drop counts and locks.
+var ErrOtherRecords = errors.New("the new store.postgres_url leads away from the counts and locks")
+
+const howToMove = "to move them, stop the daemons, and back up and restore the tables (docs/stores.md)"
+
 // tryTableLock takes a lock that only a session on the same server, database and table can collide with.
 const tryTableLock = `SELECT pg_try_advisory_xact_lock('factorlock_records'::regclass::oid::int, $1)`
 
@@ -56,16 +61,15 @@ func (p *Postgres) SetURL(ctx context.Context, url string) error {
 	release, oldAnswers := p.holdTableLock(ctx, key)
 	defer release()
 	err = inSetUp(ctx, url, func(ctx context.Context, tx pgx.Tx, state State) error {
-		const hint = "so a change to it would drop counts and locks; to move them, stop the daemons and follow docs/stores.md"
 		if state != p.expected.Load().(State) {
-			return refusal{fmt.Errorf("the new store.postgres_url names a database whose side-car is %s, %s", state, hint)}
+			return refusal{fmt.Errorf("%w: its side-car is %s; %s", ErrOtherRecords, state, howToMove)}
 		}
 		var elsewhere bool
 		if err := tx.QueryRow(ctx, tryTableLock, key).Scan(&elsewhere); err != nil {
 			return err
 		}
 		if oldAnswers && elsewhere {
-			return refusal{errors.New("the new store.postgres_url names other tables than those in use, " + hint)}
+			return refusal{fmt.Errorf("%w: it has other tables than those in use; %s", ErrOtherRecords, howToMove)}
 		}
 		_, err := tx.Exec(ctx, checkRights)
 		return err

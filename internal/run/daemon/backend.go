@@ -25,6 +25,7 @@ const firstRetry, slowestRetry = 100 * time.Millisecond, 2 * time.Second
 // backend is the part of the daemon that needs the directory's answer.
 type backend struct {
 	client  *directory.Client
+	config  config.Store
 	plan    *storage.Plan
 	opened  storage.Opened
 	engine  *lockout.Engine
@@ -76,7 +77,7 @@ func (d *Daemon) connect(ctx context.Context) {
 }
 
 func (d *Daemon) openBackend(ctx context.Context) (_ *backend, err error) {
-	cfg, b := d.started, &backend{}
+	cfg, b := d.started, &backend{config: d.current.Load().Store}
 	b.client, err = connectDirectory(ctx, cfg.Directory, d.credentials, d.logger, d.metrics.ObserveDirectory)
 	if d.health.earlyServers.Store(nil); err != nil {
 		return nil, err
@@ -87,7 +88,7 @@ func (d *Daemon) openBackend(ctx context.Context) (_ *backend, err error) {
 			err = errors.Join(err, b.close())
 		}
 	}()
-	if b.plan, err = storage.Decide(ctx, b.client, cfg.Store); err != nil {
+	if b.plan, err = storage.Decide(ctx, b.client, b.config); err != nil {
 		return nil, err
 	}
 	advice, err := Advise(ctx, b.client, cfg)
@@ -137,6 +138,7 @@ func (d *Daemon) run(ctx context.Context, b *backend) {
 	if mode != capability.Unsupported {
 		d.workers.Go(func() { d.keepSurveying(ctx, b, took) })
 		d.workers.Go(func() { d.keepChecking(ctx, b) })
+		d.workers.Go(func() { d.followStoreURL(ctx, b) })
 	}
 }
 

@@ -17,6 +17,8 @@ type health struct {
 	starting, store fault
 	stopping        atomic.Bool
 	survey          atomic.Pointer[lockout.Survey]
+	// storeURL is why a changed store.postgres_url is not in use.
+	storeURL fault
 	// earlyServers stands in until there is a backend.
 	earlyServers atomic.Pointer[[]directory.ServerStatus]
 }
@@ -80,7 +82,7 @@ func (d *Daemon) unready() error {
 
 func (d *Daemon) state() metrics.State {
 	state := metrics.State{
-		Ready: d.unready() == nil, Enforcing: !d.current.Load().Policy.Trial, Reloaded: !d.reloadFailed.Load() && !d.secretsFailed.Load(),
+		Ready: d.unready() == nil, Enforcing: !d.current.Load().Policy.Trial, Reloaded: !d.reloadFailed.Load() && !d.secretsFailed.Load() && d.health.storeURL.get() == nil,
 		Survey: d.health.survey.Load(), Servers: d.directoryServers(),
 	}
 	if b := d.backend.Load(); b != nil {

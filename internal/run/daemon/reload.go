@@ -48,6 +48,7 @@ func (d *Daemon) apply(next *config.Config) error {
 	}
 	d.applyCredentials(&current, next)
 	d.applyConsoleKey(&current, next)
+	applyStoreURL(&current, next)
 	d.current.Store(&current)
 	d.loaded.Store(next)
 	d.secretsFailed.Store(false)
