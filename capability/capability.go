@@ -21,6 +21,7 @@ import (
 // The names in the shipped schemas.
 const (
 	ownAttribute = "factorlockState"
+	ownMarker    = "factorlockWatch"
 	ownClass     = "factorlockAccount"
 )
 
@@ -67,6 +68,15 @@ func (r *Report) inspect(ctx context.Context, client *directory.Client) error {
 		return fmt.Errorf("store.attribute names %s, which is not in the directory's schema; check its spelling", r.Attribute)
 	}
 	found.Borrowed = !strings.EqualFold(found.Name, ownAttribute)
+	if !found.Borrowed {
+		marker, err := describe(ctx, client, ownMarker, users[0])
+		if err != nil {
+			return err
+		}
+		if marker != nil && marker.allowedOnUsers {
+			found.Marker = &marker.Attribute
+		}
+	}
 	if r.Store, err = ldapstore.New(ctx, client, found.Attribute); err != nil {
 		return err
 	}
@@ -101,6 +111,10 @@ func (r *Report) warn(ctx context.Context, client *directory.Client, attribute l
 		r.Warnings = append(r.Warnings, fmt.Sprintf(
 			"anyone can read %s without a bind, so the rule that closes it is missing, and users may be able to clear their own counters; add it (docs/openldap.md, step 2)", attribute.Name))
 	}
+	if marker := attribute.Marker; r.Vendor != directory.ActiveDirectory && marker != nil && strangerMayRead(ctx, client, marker.Name, user) {
+		r.Warnings = append(r.Warnings, fmt.Sprintf(
+			"anyone can read %s without a bind, so the rule that closes it is missing, and users may be able to hide their lock from the list; add it (docs/openldap.md, \"Upgrade the schema\")", marker.Name))
+	}
 	if capacity := r.Store.Capacity(); capacity < lockout.MaxRecordSize {
 		r.Warnings = append(r.Warnings, fmt.Sprintf(
 			"%s holds %d bytes; a user whose counters and open attempts outgrow that is refused until an administrator unlocks them", attribute.Name, capacity))
@@ -111,6 +125,6 @@ func (r *Report) warn(ctx context.Context, client *directory.Client, attribute l
 // strangerMayRead is the one test of the access rules that needs no user's password.
 func strangerMayRead(ctx context.Context, client *directory.Client, attribute string, user lockout.User) bool {
 	// For a reader without the right, even this is undefined.
-	entries, err := client.SearchAnonymously(ctx, &ldap.SearchRequest{BaseDN: user.DN, Filter: "(!(" + attribute + "=never))", Attributes: []string{"1.1"}})
+	entries, err := client.SearchAnonymously(ctx, &ldap.SearchRequest{BaseDN: user.DN, Filter: "(!(" + attribute + "=FALSE))", Attributes: []string{"1.1"}})
 	return err == nil && len(entries) > 0
 }

@@ -2,6 +2,7 @@ package directory
 
 import (
 	"context"
+	"crypto/sha256"
 	"fmt"
 	"strings"
 	"time"
@@ -22,13 +23,15 @@ const (
 func (c *Client) Scan(ctx context.Context, filter string, attributes []string, visit func(lockout.User, *ldap.Entry) error) error {
 	vendor := c.info.Vendor
 	attributes = append([]string{vendor.idAttribute(), vendor.nameAttribute()}, attributes...)
-	seen := map[string]struct{}{}
+	// A search that starts again repeats entries. Digests keep a million of them within 40 MB, with nothing for the collector to trace.
+	seen := map[[16]byte]struct{}{}
 	visitOnce := func(entry *ldap.Entry) error {
 		user, err := c.info.userOf(entry)
-		if _, again := seen[user.ID]; again || err != nil {
+		digest := sha256.Sum256([]byte(user.ID))
+		if _, again := seen[[16]byte(digest[:])]; again || err != nil {
 			return err
 		}
-		seen[user.ID] = struct{}{}
+		seen[[16]byte(digest[:])] = struct{}{}
 		return visit(user, entry)
 	}
 	var scanPart func(suffix, prefix string) error

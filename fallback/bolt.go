@@ -21,11 +21,12 @@ const scanChunk = 1000
 
 // Bolt is a side-car in one file, for one daemon.
 type Bolt struct {
-	db    *bbolt.DB
-	path  string
-	file  fs.FileInfo
-	fault lastwrite.Fault
-	found State
+	db      *bbolt.DB
+	path    string
+	file    fs.FileInfo
+	fault   lastwrite.Fault
+	found   State
+	watched *watchList
 
 	// beginning keeps callers from queueing on a lock that bbolt still held when it faulted.
 	beginning   sync.Mutex
@@ -50,7 +51,7 @@ func (f BoltFile) Open() (*Bolt, error) {
 		}
 	}
 	if now, err := os.Stat(path); err != nil || !os.SameFile(now, f.info) || !now.ModTime().Equal(f.info.ModTime()) || now.Size() != f.info.Size() {
-		if _, err := VerifyBolt(path); err != nil {
+		if f, err = VerifyBolt(path); err != nil {
 			return nil, err
 		}
 	}
@@ -59,10 +60,12 @@ func (f BoltFile) Open() (*Bolt, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := &Bolt{db: db, path: path, writes: make(chan *write, 1024), closing: make(chan struct{})}
+	b := &Bolt{db: db, path: path, watched: f.watched, writes: make(chan *write, 1024), closing: make(chan struct{})}
 	err = b.transact(false, func(tx *bbolt.Tx) (err error) {
 		b.found = State(tx.Bucket(metaBucket).Get(stateKey))
-		b.lastCommit.Store(int64(tx.ID()))
+		if b.lastCommit.Store(int64(tx.ID())); tx.ID() != f.commit {
+			b.watched = &watchList{}
+		}
 		b.file, err = os.Stat(path)
 		return err
 	})
@@ -105,6 +108,11 @@ func (b *Bolt) Swap(ctx context.Context, user lockout.User, old lockout.Snapshot
 		if err != nil || !sameRecord(stored, old.Record) {
 			return lockout.ErrConflict
 		}
+		// A record joins the list before its commit, and leaves it only after.
+		if isWatched(record) {
+			b.watched.set(user.ID, true)
+		}
+		tx.OnCommit(func() { b.watched.set(user.ID, isWatched(record)) })
 		// The bucket's sequence counts the records, so that a lost page is noticed.
 		count := records.Sequence()
 		if stored != nil {

@@ -107,6 +107,9 @@ type BoltFile struct {
 	path   string
 	// info is nil unless the file was found sound.
 	info fs.FileInfo
+	// watched is as of that commit.
+	watched *watchList
+	commit  int
 }
 
 // VerifyBolt is [InspectBolt] for a caller that may go on to open the file.
@@ -128,7 +131,7 @@ func VerifyBolt(path string) (BoltFile, error) {
 		return unverified, err
 	}
 	defer func() { _ = db.Close() }()
-	f := BoltFile{path: path, info: info}
+	f := BoltFile{path: path, info: info, watched: newWatchList()}
 	var formatErr error
 	err = guarded(func() error {
 		if err := verifyPages(path, db.Info().PageSize); err != nil {
@@ -140,9 +143,9 @@ func VerifyBolt(path string) (BoltFile, error) {
 				return errors.New("it is not factorlock's")
 			}
 			version, _ := strconv.Atoi(string(meta.Get(versionKey)))
-			f.Status.State = State(meta.Get(stateKey))
+			f.Status.State, f.commit = State(meta.Get(stateKey)), tx.ID()
 			if formatErr = checkFormat(version, f.Status.State); formatErr == nil {
-				f.Status.Records, err = verifyRecords(tx.Bucket(recordsBucket))
+				f.Status.Records, err = verifyRecords(tx.Bucket(recordsBucket), f.watched)
 			}
 			return err
 		})
@@ -156,14 +159,17 @@ func VerifyBolt(path string) (BoltFile, error) {
 	return f, nil
 }
 
-func verifyRecords(records *bbolt.Bucket) (int, error) {
+func verifyRecords(records *bbolt.Bucket, watched *watchList) (int, error) {
 	if records == nil {
 		return 0, errors.New("its records are missing")
 	}
 	count := 0
 	err := records.ForEach(func(key, value []byte) error {
 		count++
-		_, _, err := decodeValue(string(key), value)
+		user, record, err := decodeValue(string(key), value)
+		if isWatched(record) {
+			watched.set(user.ID, true)
+		}
 		return err
 	})
 	if err == nil && uint64(count) != records.Sequence() {

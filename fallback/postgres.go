@@ -26,10 +26,12 @@ type Postgres struct {
 	found  State
 	// expected is the state that this process last saw or set.
 	expected atomic.Value
+	builder  indexBuilder
 }
 
 // Close closes every connection.
 func (p *Postgres) Close() error {
+	p.builder.close()
 	p.pool.Close()
 	return nil
 }
@@ -108,14 +110,18 @@ func (p *Postgres) changeRow(ctx context.Context, statement string, args pgx.Nam
 
 // Scan implements [lockout.Store].
 func (p *Postgres) Scan(ctx context.Context, visit func(lockout.User, []byte) error) error {
+	return p.scanWhere(ctx, "true", visit)
+}
+
+func (p *Postgres) scanWhere(ctx context.Context, condition string, visit func(lockout.User, []byte) error) error {
 	type row struct {
 		lockout.User
-		Record string
+		Record []byte
 	}
 	for after := ""; ; {
 		var page []row
 		err := p.read(ctx, func(ctx context.Context) (err error) {
-			rows, _ := p.pool.Query(ctx, `SELECT id, name, dn, record FROM factorlock_records WHERE id > $1 ORDER BY id LIMIT $2`, after, scanChunk)
+			rows, _ := p.pool.Query(ctx, `SELECT id, name, dn, record FROM factorlock_records WHERE `+condition+` AND id > $1 ORDER BY id LIMIT $2`, after, scanChunk)
 			page, err = pgx.CollectRows(rows, pgx.RowToStructByPos[row])
 			return err
 		})
@@ -123,7 +129,7 @@ func (p *Postgres) Scan(ctx context.Context, visit func(lockout.User, []byte) er
 			return err
 		}
 		for _, r := range page {
-			if err := visit(r.User, append([]byte{}, r.Record...)); err != nil {
+			if err := visit(r.User, r.Record); err != nil {
 				return err
 			}
 			after = r.ID

@@ -10,10 +10,12 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 )
 
-// Advisory locks: one for setting up the tables, and one that daemons share and a migration holds alone.
+// Advisory locks: one for setting up the tables, one that daemons share and a migration holds alone,
+// and one for building the index.
 const (
 	setUpLock = 0x666c6f636b0001
 	usageLock = 0x666c6f636b0002
+	indexLock = 0x666c6f636b0003
 )
 
 const createTables = `

@@ -30,7 +30,7 @@ const forestRootHint = `# DC=X stands for the forest root. Have ldifde replace i
 #
 `
 
-// Schema returns the schema for the state attribute, with its access rules as comments. The format is openldap (a
+// Schema returns the schema for the record and its marker, with their access rules as comments. The format is openldap (a
 // slapd.conf include), openldap-ldif (cn=config), 389ds or msad.
 //
 // For msad, baseDN is the forest root, and DC=X stands in for an empty one. Elsewhere it only fills in the comments.

@@ -31,6 +31,8 @@ type Attribute struct {
 	// GUID, PropertySet and Confidential say which rights guard the attribute on Active Directory.
 	GUID, PropertySet []byte
 	Confidential      bool
+	// Marker is the indexed attribute that marks the watched records. It is nil where the schema has none.
+	Marker *Attribute
 }
 
 // Store is a [lockout.Store] in the directory.
@@ -39,8 +41,9 @@ type Store struct {
 	users     *directory.Users
 	attribute Attribute
 	// token is nil except on Active Directory.
-	token atomic.Pointer[token]
-	fault lastwrite.Fault
+	token   atomic.Pointer[token]
+	fault   lastwrite.Fault
+	markers markers
 }
 
 // New returns a store. Use [Store.Check] to find out whether it works.
@@ -128,7 +131,7 @@ func (s *Store) Swap(ctx context.Context, user lockout.User, old lockout.Snapsho
 	if old.Record == nil && record == nil {
 		return nil
 	}
-	err := s.client.Modify(ctx, request)
+	err := s.modify(ctx, request, old.Record, record)
 	switch {
 	case err == nil:
 		s.fault.Note(nil)
@@ -146,15 +149,4 @@ func (s *Store) Swap(ctx context.Context, user lockout.User, old lockout.Snapsho
 		s.fault.Note(err)
 	}
 	return err
-}
-
-// Scan implements [lockout.Store].
-func (s *Store) Scan(ctx context.Context, visit func(lockout.User, []byte) error) error {
-	name := s.attribute.Name
-	return s.client.Scan(ctx, "("+name+"=*)", []string{name}, func(user lockout.User, entry *ldap.Entry) error {
-		if record := s.valueOf(entry); record != nil && !s.isForeign(record) {
-			return visit(user, record)
-		}
-		return nil
-	})
 }

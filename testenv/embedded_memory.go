@@ -2,6 +2,7 @@ package testenv
 
 import (
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -12,9 +13,12 @@ import (
 )
 
 const (
-	stateAttribute = "factorlockState"
-	stateClass     = "factorlockAccount"
+	stateAttribute  = "factorlockState"
+	markerAttribute = "factorlockWatch"
+	stateClass      = "factorlockAccount"
 )
+
+var closedAttributes = regexp.MustCompile("(?i)" + stateAttribute + "|" + markerAttribute)
 
 // memory is the embedded directory's content.
 type memory struct {
@@ -120,7 +124,7 @@ func (d *memory) search(who *entry, req engine.SearchRequest, filter *ber.Packet
 		return nil, ldap.LDAPResultNoSuchObject
 	}
 	// As on a real server, a test of what the reader may not see is undefined, and so is its negation.
-	if !d.seesRecords(who) && strings.Contains(strings.ToLower(string(filter.Bytes())), strings.ToLower(stateAttribute)) {
+	if !d.seesRecords(who) && closedAttributes.Match(filter.Bytes()) {
 		return nil, ldap.LDAPResultSuccess
 	}
 	var found []*engine.Entry
@@ -166,6 +170,7 @@ func (d *memory) visible(who, e *entry) attrs {
 	}
 	a := maps.Clone(e.attrs)
 	delete(a, spelling(a, stateAttribute))
+	delete(a, spelling(a, markerAttribute))
 	return a
 }
 

@@ -72,10 +72,11 @@ func (d *memory) seedOpenLDAP() {
 			"( 2.5.4.3 NAME ( 'cn' 'commonName' ) SUP name )",
 			"( 2.5.4.13 NAME 'description' EQUALITY caseIgnoreMatch SYNTAX 1.3.6.1.4.1.1466.115.121.1.15 )",
 			"( " + stateOID + ".1.1 NAME '" + stateAttribute + "' EQUALITY octetStringMatch SYNTAX 1.3.6.1.4.1.1466.115.121.1.40{8192} SINGLE-VALUE )",
+			"( " + stateOID + ".1.2 NAME '" + markerAttribute + "' EQUALITY booleanMatch SYNTAX 1.3.6.1.4.1.1466.115.121.1.7 SINGLE-VALUE )",
 		},
 		"objectClasses": {
 			"( 2.5.6.6 NAME 'person' SUP top STRUCTURAL MUST ( sn $ cn ) MAY ( userPassword $ description ) )",
-			"( " + stateOID + ".2.1 NAME '" + stateClass + "' SUP top AUXILIARY MAY " + stateAttribute + " )",
+			"( " + stateOID + ".2.1 NAME '" + stateClass + "' SUP top AUXILIARY MAY ( " + stateAttribute + " $ " + markerAttribute + " ) )",
 		},
 	})
 	d.putEntries(append(s.containers(), s.helpDesk("groupOfNames"))...)

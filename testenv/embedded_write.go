@@ -59,7 +59,7 @@ func (d *memory) mayChange(who, e *entry, c ldap.Change) bool {
 	case who.is(d.server.ServiceDN) && name == "objectclass":
 		return c.Operation == ldap.AddAttribute && len(values) == 1 && hasFold(values, stateClass)
 	case who.is(d.server.ServiceDN):
-		return name == "factorlockstate"
+		return name == "factorlockstate" || name == "factorlockwatch"
 	default:
 		return who == e && (name == "description" || name == "userpassword")
 	}

@@ -69,6 +69,9 @@ func (s *Server) runSteps(steps ...string) error {
 	return nil
 }
 
+// RunScript runs shell commands on a real server, with the variables and files that its set-up page asks the reader for.
+func (s *Server) RunScript(script string) error { return s.shell(script) }
+
 func (s *Server) shell(script string) error {
 	if err := writeFiles(s.dir, map[string]string{"admin.pw": s.AdminPassword, "service.pw": s.ServicePassword}); err != nil {
 		return err

@@ -20,6 +20,7 @@ func Run(t *testing.T, store lockout.Store, newUser func(*testing.T) lockout.Use
 		"forced conflicts":      forcedConflicts,
 		"parallel increments":   parallelIncrements,
 		"scan":                  scan,
+		"scan of the watched":   scanWatched,
 		"check changes nothing": check,
 	} {
 		t.Run(name, func(t *testing.T) { test(subject{t, store, newUser(t), newUser}) })
@@ -141,6 +142,34 @@ func scan(s subject) {
 	err = s.store.Scan(s.Context(), func(lockout.User, []byte) error { visits++; return stop })
 	if !errors.Is(err, stop) || visits != 1 {
 		s.Errorf("a visit's error: Scan returned %v after %d visits", err, visits)
+	}
+}
+
+// scanWatched scans after each change, since a store may come to rely on an index only after a scan or two.
+func scanWatched(s subject) {
+	scanner, ok := s.store.(lockout.WatchScanner)
+	if !ok {
+		s.Skip("the store is no lockout.WatchScanner")
+	}
+	quiet, watched := []byte(lockout.QuietPrefix+"}"), []byte(`{"format":"factorlock","version":2,"quiet":false}`)
+	cutShort := []byte(lockout.QuietPrefix[:len(lockout.QuietPrefix)-1])
+	for _, value := range [][]byte{record("before any scan"), quiet, watched, record("older"), nil, quiet, cutShort, quiet, nil, watched} {
+		s.put(value)
+		var got []byte
+		err := scanner.ScanWatched(s.Context(), func(user lockout.User, record []byte) error {
+			if user == s.user {
+				got = append(got, record...)
+			}
+			return nil
+		})
+		if leftOut := got == nil && bytes.Equal(value, quiet); err != nil || !leftOut && !bytes.Equal(got, value) {
+			s.Fatalf("ScanWatched gave %q, %v; want %q once", got, err, value)
+		}
+	}
+	stop, visits := errors.New("stop"), 0
+	err := scanner.ScanWatched(s.Context(), func(lockout.User, []byte) error { visits++; return stop })
+	if !errors.Is(err, stop) || visits != 1 {
+		s.Errorf("a visit's error: ScanWatched returned %v after %d visits", err, visits)
 	}
 }
 

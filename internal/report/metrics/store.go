@@ -42,6 +42,13 @@ func (s meteredStore) Scan(ctx context.Context, visit func(lockout.User, []byte)
 	return s.counted(opScan, s.Store.Scan(ctx, visit))
 }
 
+func (s meteredStore) ScanWatched(ctx context.Context, visit func(lockout.User, []byte) error) error {
+	if store, ok := s.Store.(lockout.WatchScanner); ok {
+		return s.counted(opScan, store.ScanWatched(ctx, visit))
+	}
+	return s.Scan(ctx, visit)
+}
+
 func (s meteredStore) timed(op string, start time.Time) {
 	s.metrics.storeTime.WithLabelValues(op).Observe(time.Since(start).Seconds())
 }

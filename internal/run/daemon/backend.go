@@ -98,6 +98,9 @@ func (d *Daemon) openBackend(ctx context.Context) (_ *backend, err error) {
 	if b.opened, err = b.plan.Open(ctx); err != nil {
 		return nil, err
 	}
+	if cfg.Policy.Smart != nil {
+		b.plan.UseIndex(ctx)
+	}
 	b.engine, err = lockout.New(lockout.Options{
 		Directory: b.opened.Directory, Policy: cfg.Policy, Observe: d.observe,
 		Store: d.metrics.Meter(b.opened.Store, func() { wake(d.storeFailed) }),

@@ -72,6 +72,21 @@ func (p *Plan) inspect(ctx context.Context) (err error) {
 	return nil
 }
 
+// UseIndex readies the store to find the locked accounts among a record for every user, and warns if it can't.
+// It changes no data.
+func (p *Plan) UseIndex(ctx context.Context) {
+	var err error
+	switch {
+	case p.Mode == capability.Directory:
+		err = p.Report.Store.UseMarkers(ctx)
+	case p.Mode == capability.Sidecar && p.sidecar.url != "":
+		err = fallback.CheckPostgresIndex(ctx, p.sidecar.url)
+	}
+	if err != nil {
+		p.Warnings = append(p.Warnings, fmt.Sprintf("finding the locked accounts reads every user's record, since %v", err))
+	}
+}
+
 // Where names the store for people.
 func (p *Plan) Where() string { return where(p.config, p.Mode) }
 
