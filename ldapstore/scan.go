@@ -2,11 +2,12 @@ package ldapstore
 
 import (
 	"context"
-	"slices"
+	"fmt"
 	"time"
 
 	"github.com/go-ldap/ldap/v3"
 
+	"github.com/factorlock/factorlock/directory"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -43,19 +44,29 @@ func (s *Store) Scan(ctx context.Context, visit func(lockout.User, []byte) error
 
 // ScanWatched implements [lockout.WatchScanner]. It reads every record unless the markers are known to be complete.
 func (s *Store) ScanWatched(ctx context.Context, visit func(lockout.User, []byte) error) error {
-	if proof := s.markers.proof.Load(); proof != nil && *proof == s.view() && s.keepsMarkers() {
-		hidden := slices.ContainsFunc(*s.markers.witnesses.Load(), func(dn string) bool {
-			readable, _ := s.mayReadMarker(ctx, dn)
-			return !readable
-		})
-		if !hidden {
-			// Equality, because Samba uses no index for presence.
-			return s.scan(ctx, "("+s.attribute.Marker.Name+"="+markerValue+")", nil, visit)
+	if server, complete := s.markersAreComplete(ctx); complete {
+		// Equality, because Samba uses no index for presence.
+		err := s.scan(ctx, "("+s.attribute.Marker.Name+"="+markerValue+")", nil, visit)
+		if err == nil && s.view().server != server {
+			return fmt.Errorf("%w: the server changed during the search for the locked accounts", directory.ErrUnreachable)
 		}
-		s.markers.doubts.Add(1)
+		return err
 	}
 	_ = s.UseMarkers(ctx) // A full scan works without them.
 	return s.Scan(ctx, visit)
+}
+
+func (s *Store) markersAreComplete(ctx context.Context) (server string, complete bool) {
+	proof := s.markers.proof.Load()
+	if proof == nil || !s.keepsMarkers() {
+		return "", false
+	}
+	for _, dn := range *s.markers.witnesses.Load() {
+		if readable, _ := s.mayReadMarker(ctx, dn); !readable {
+			s.markers.doubts.Add(1)
+		}
+	}
+	return proof.server, *proof == s.view()
 }
 
 // scan tells unmarked, if that is set, of each watched record that lacks its marker.
