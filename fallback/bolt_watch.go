@@ -14,7 +14,7 @@ import (
 )
 
 // maxWatched bounds the list to about 10 MB. With more watched records than that, reading all costs little more.
-const maxWatched = 100_000
+var maxWatched = 100_000
 
 // watchList holds the IDs of the watched records. It is made anew at each start, so the file
 // has nothing that another version could leave out of date.

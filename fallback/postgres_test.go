@@ -34,6 +34,8 @@ func TestPostgres(t *testing.T) {
 		"migration and daemon exclude":    migrationAndDaemonExcludeEachOther,
 		"cut-off daemon sees migration":   cutOffDaemonSeesMigration,
 		"check sees rights and standbys":  checkSeesRightsAndStandbys,
+		"index is built while serving":    indexIsBuiltWhileServing,
+		"index may not be built":          indexMayNotBeBuilt,
 		"version 1 dump":                  version1Dump,
 		"through PgBouncer":               throughPgBouncer,
 		"URL changes under load":          urlChangesUnderLoad,

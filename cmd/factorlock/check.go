@@ -63,6 +63,9 @@ func check(ctx context.Context, out io.Writer, cfg *config.Config) error {
 		facts.print(out)
 		return err
 	}
+	if cfg.Policy.Smart != nil {
+		plan.UseIndex(ctx)
+	}
 	advice, err := daemon.Advise(ctx, client, cfg)
 	if err != nil {
 		return err

@@ -51,10 +51,20 @@ func TestReleasedSchemaKeepsWorkingAndCanBeUpgraded(t *testing.T) {
 			}
 			lock("u0")
 
-			s := openStore(t, server)
-			if err := s.UseMarkers(t.Context()); err == nil || !strings.Contains(err.Error(), `"Upgrade the schema"`) {
-				t.Errorf("the advice on the released schema is: %v", err)
+			smart := daemontest.Config{Server: server, Directory: "timeout = '1m'", Tables: "[smart]\nkey = '" + strings.Repeat("0123456789abcdef", 2) + "'"}
+			advises := func(c daemontest.Config) bool {
+				path, err := c.Write(t.TempDir())
+				must(t, err)
+				text, code := today.run(t, "check", "--config", path)
+				if code != 0 {
+					t.Fatalf("check exits with %d: %s", code, text)
+				}
+				return strings.Contains(text, `"Upgrade the schema"`)
 			}
+			if !advises(smart) || advises(daemontest.Config{Server: server, Directory: smart.Directory}) {
+				t.Error("check must advise the upgrade with [smart], and only then")
+			}
+			s := openStore(t, server)
 			s.put("alice", lockout.QuietPrefix+"}")
 			s.put("bob", `{"format":"factorlock","version":2}`)
 			s.finds("alice bob u0")
@@ -62,10 +72,8 @@ func TestReleasedSchemaKeepsWorkingAndCanBeUpgraded(t *testing.T) {
 
 			today.follow(t, server, "upgrade")
 			lock("u1")
-			daemontest.Eventually(t, "the marker can be used", func() bool {
-				s = openStore(t, server)
-				return s.UseMarkers(t.Context()) == nil
-			})
+			daemontest.Eventually(t, "check is content", func() bool { return !advises(smart) })
+			s = openStore(t, server)
 			s.settlesOn("bob u0 u1")
 
 			// The release goes on beside the markers: it leaves one behind, and leaves one out.
