@@ -196,13 +196,7 @@ func TestExemptAccountsAreNeverCounted(t *testing.T) {
 	on(t, realSites, daemontest.Config{}, func(l *lab) {
 		l.config.Proxy = fmt.Sprintf("exempt = ['%s', '%s']", strings.ToUpper(l.dn), l.server.AdminDN)
 		l.daemon = daemontest.Start(l, l.config)
-		alias := map[string]string{"openldap": "userid" + l.dn[3:], "389ds": l.dn, "msad": `EXAMPLE\` + l.user}[l.site.vendor]
-		for range 3 {
-			l.wantBind(l.dn, wrong, invalid)
-			l.wantBind(alias, wrong, invalid)
-		}
-		l.wantState(0, false)
-		l.wantBind(alias, right, 0)
+		l.wantExempt()
 		l.wantBind(l.server.AdminDN, l.server.AdminPassword, 0)
 	})
 }
@@ -231,13 +225,19 @@ func TestPasswordPolicyControlsReachTheClient(t *testing.T) {
 	})
 }
 
-func TestTLSEndsAtTheProxy(t *testing.T) {
+// proxyTLS returns the keys that give the proxy a certificate, and what a client needs to trust it.
+func proxyTLS(t *testing.T) (keys string, secure *tls.Config) {
 	caFile, certFile, keyFile, err := testenv.NewCertificate(t.TempDir())
 	must(t, err)
 	roots, err := config.ReadCAs(caFile)
 	must(t, err)
-	secure := &tls.Config{RootCAs: roots, ServerName: "127.0.0.1"}
-	keys := fmt.Sprintf("listen_tls = '127.0.0.1:0'\ntls_cert = '%s'\ntls_key = '%s'", certFile, keyFile)
+	secure = &tls.Config{RootCAs: roots, ServerName: "127.0.0.1"}
+	keys = fmt.Sprintf("listen_tls = '127.0.0.1:0'\ntls_cert = '%s'\ntls_key = '%s'", certFile, keyFile)
+	return keys, secure
+}
+
+func TestTLSEndsAtTheProxy(t *testing.T) {
+	keys, secure := proxyTLS(t)
 	on(t, proxySites, daemontest.Config{Proxy: keys}, func(l *lab) {
 		must(l, l.dial(l.daemon.ProxyTLS, ldap.DialWithTLSConfig(secure)).Bind(l.dn, right))
 		conn := l.wantBind(l.dn, right, 0)

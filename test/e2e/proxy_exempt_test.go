@@ -25,17 +25,21 @@ func (l *lab) moveToBranch() string {
 	return branch
 }
 
+func (l *lab) wantExempt() {
+	alias := map[string]string{"openldap": "userid" + l.dn[3:], "389ds": l.dn, "msad": `EXAMPLE\` + l.user}[l.site.vendor]
+	for range 3 {
+		l.wantBind(l.dn, wrong, invalid)
+		l.wantBind(alias, wrong, invalid)
+	}
+	l.wantState(0, false)
+	l.wantBind(alias, right, 0)
+}
+
 func TestExemptBranchIsJudgedOnTheEntry(t *testing.T) {
 	on(t, []*site{slapd, ds389, stockSamba}, daemontest.Config{}, func(l *lab) {
 		branch := l.moveToBranch()
 		l.restartWith(fmt.Sprintf("exempt_under = ['%s']", strings.ToUpper(branch)))
-		alias := map[string]string{"openldap": "userid" + l.dn[3:], "389ds": l.dn, "msad": `EXAMPLE\` + l.user}[l.site.vendor]
-		for range 3 {
-			l.wantBind(l.dn, wrong, invalid)
-			l.wantBind(alias, wrong, invalid)
-		}
-		l.wantState(0, false)
-		l.wantBind(alias, right, 0)
+		l.wantExempt()
 
 		l.relay.ResetCounts()
 		if l.wantBind("cn=nobody,"+branch, wrong, invalid); l.relay.Counts().Binds["cn=nobody,"+strings.ToLower(branch)] > 0 {

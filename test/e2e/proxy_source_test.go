@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"crypto/tls"
 	"fmt"
 	"io"
 	"net"
@@ -11,7 +10,6 @@ import (
 
 	"github.com/go-ldap/ldap/v3"
 
-	"github.com/factorlock/factorlock/internal/config"
 	"github.com/factorlock/factorlock/internal/dev/apptest"
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
 	"github.com/factorlock/factorlock/internal/leaf/ldapwire"
@@ -77,12 +75,8 @@ func (l *lab) wantBindFrom(want string, conn *ldap.Conn, controls ...ldap.Contro
 }
 
 func TestHAProxyGivesThePersonsAddress(t *testing.T) {
-	caFile, certFile, keyFile, err := testenv.NewCertificate(t.TempDir())
-	must(t, err)
-	roots, err := config.ReadCAs(caFile)
-	must(t, err)
-	secure := &tls.Config{RootCAs: roots, ServerName: "127.0.0.1"}
-	keys := fmt.Sprintf("listen_tls = '127.0.0.1:0'\ntls_cert = '%s'\ntls_key = '%s'\nproxy_protocol = ['127.0.0.1/32']", certFile, keyFile)
+	keys, secure := proxyTLS(t)
+	keys += "\nproxy_protocol = ['127.0.0.1/32']"
 	on(t, []*site{slapd}, daemontest.Config{Policy: roomyPolicy, Proxy: keys}, func(l *lab) {
 		plain, ldaps := strings.TrimPrefix(l.daemon.Proxy, "ldap://"), strings.TrimPrefix(l.daemon.ProxyTLS, "ldaps://")
 		for _, version := range []string{"send-proxy", "send-proxy-v2"} {

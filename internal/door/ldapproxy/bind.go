@@ -83,7 +83,7 @@ func (c *session) tryBind(r request, version ldapwire.Element, name string, cred
 	})
 	if o.err == nil && o.verdict == notTried {
 		result, _ := o.reply.ParseResult()
-		c.server.Logger.Warn("the directory refused a bind without trying its password", "from", c.origin.Source, "answer", result.Diagnostic)
+		c.server.Logger.Warn("the directory refused a bind without trying its password", "from", c.client, "answer", result.Diagnostic)
 	}
 	// The directory's own words would tell a real name from an invented one.
 	if o.err == nil && !provesPassword(o.verdict, info.Vendor) {
@@ -101,7 +101,7 @@ func (c *session) tryVersion(version ldapwire.Element) error {
 	op := ldapwire.Encode(ldapwire.OpBind, version.Raw, ldapwire.EncodeText(""), ldapwire.EncodeString(ldapwire.TagSimplePassword, ""))
 	o := c.bindAnonymously(request{Message: ldapwire.Message{Op: ldapwire.Element{Raw: op}}})
 	if result, err := o.reply.ParseResult(); o.err == nil && err == nil && result.Code == ldap.LDAPResultProtocolError {
-		c.server.Logger.Warn("the directory refused a bind's LDAP version; set the client to version 3", "from", c.origin.Source, "answer", result.Diagnostic)
+		c.server.Logger.Warn("the directory refused a bind's LDAP version; set the client to version 3", "from", c.client, "answer", result.Diagnostic)
 		return new(refusal(result))
 	}
 	return o.err

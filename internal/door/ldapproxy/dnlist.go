@@ -16,7 +16,7 @@ type listedDN struct {
 	parsed *ldap.DN
 }
 
-func parseDNs(dns []string) (list dnList) {
+func newDNList(dns []string) (list dnList) {
 	for _, dn := range dns {
 		if parsed, err := ldap.ParseDN(dn); err == nil {
 			list = append(list, listedDN{dn, parsed})

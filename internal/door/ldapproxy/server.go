@@ -78,7 +78,7 @@ func New(options Options) *Server {
 	cfg := options.Config
 	s := &Server{
 		Options: options, sessions: map[*session]struct{}{}, anonymousAnswers: semaphore.NewWeighted(maxAnonymousAnswers),
-		exempt: parseDNs(cfg.Exempt), exemptUnder: parseDNs(cfg.ExemptUnder), hashReaders: parseDNs(cfg.HashReaders),
+		exempt: newDNList(cfg.Exempt), exemptUnder: newDNList(cfg.ExemptUnder), hashReaders: newDNList(cfg.HashReaders),
 	}
 	s.closing, s.close = context.WithCancel(context.Background())
 	return s
