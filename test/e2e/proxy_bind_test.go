@@ -101,7 +101,7 @@ func TestEveryBindNameIsCountedOrRefused(t *testing.T) {
 			refused = append(refused, l.user, l.server.AdminDN)
 		case "msad":
 			counted = append(counted, l.user, l.user+"@example.test", l.user+"@EXAMPLE", `EXAMPLE\`+l.user, "<GUID="+l.status().ID+">")
-			refused = append(refused, "example.test/Users/"+l.user)
+			counted = append(counted, "example.test/Users/"+l.user)
 		}
 		for i, name := range counted {
 			l.wantBind(name, wrong, invalid)
