@@ -22,6 +22,14 @@ type Account struct {
 	// RecentFailures is newest first.
 	RecentFailures []RecentFailure `json:"recent_failures,omitempty"`
 	Directory      DirectoryState  `json:"directory"`
+	// Strangers is nil unless the daemon counts unfamiliar sources apart. Counters includes their failures.
+	Strangers *Strangers `json:"strangers,omitempty"`
+
+	// The rest needs [smart], and is never in the answer to a sign-in or a flow. A [Page] has only the diagnosis.
+	// The lists have the newest first.
+	Familiar  []FamiliarSource `json:"familiar,omitempty"`
+	History   []HistoryLine    `json:"history,omitempty"`
+	Diagnosis *Diagnosis       `json:"diagnosis,omitempty"`
 }
 
 // Lock says why an account is locked.
@@ -34,6 +42,8 @@ type Lock struct {
 	Until *time.Time `json:"until"`
 	By    string     `json:"by,omitempty"`
 	Note  string     `json:"note,omitempty"`
+	// Scope is empty on a daemon without [smart], where every lock holds for everyone.
+	Scope Scope `json:"scope,omitempty"`
 }
 
 // RecentFailure says when an attempt failed, which caller made it, and from where.

@@ -15,8 +15,12 @@ const (
 	CodeUnauthenticated  Code = "unauthenticated"
 	CodeForbidden        Code = "forbidden"
 	CodeUnlockNotAllowed Code = "unlock_not_allowed"
+	CodeWrongPassword    Code = "wrong_password"
+	CodeNotAllowed       Code = "not_allowed"
 	CodeUnknownUser      Code = "unknown_user"
 	CodeUnknownFlow      Code = "unknown_flow"
+	CodeUnknownBlock     Code = "unknown_block"
+	CodeUnknownSource    Code = "unknown_source"
 	CodeNotFound         Code = "not_found"
 	CodeMethodNotAllowed Code = "method_not_allowed"
 	CodeAttemptClosed    Code = "attempt_closed"
@@ -25,6 +29,7 @@ const (
 	CodeLocked           Code = "locked"
 	CodeBackoff          Code = "backoff"
 	CodeBusy             Code = "busy"
+	CodeBlocked          Code = "blocked"
 	CodeUnsupported      Code = "unsupported"
 	CodeUnavailable      Code = "unavailable"
 )
@@ -37,8 +42,10 @@ type Error struct {
 	Detail string `json:"detail"`
 	// Account is set where the user is known and the record could be read.
 	Account *Account `json:"account,omitempty"`
-	// RetryAfter comes with [CodeBackoff] and [CodeBusy].
+	// RetryAfter comes with [CodeBackoff], [CodeBusy] and [CodeBlocked].
 	RetryAfter time.Duration `json:"-"`
+	// Reason comes with [CodeWrongPassword] and [CodeNotAllowed], and is as in a [Verdict].
+	Reason string `json:"reason,omitempty"`
 }
 
 func (e *Error) Error() string { return e.Detail }

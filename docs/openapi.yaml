@@ -8,6 +8,52 @@ servers:
 security:
   - token: []
 paths:
+  /v1/sign-ins:
+    post:
+      operationId: signIn
+      summary: Sign in with a password alone
+      x-role: login
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [user, password]
+              properties:
+                user: { type: string, minLength: 1, maxLength: 1024 }
+                password: { type: string, format: password, minLength: 1, maxLength: 1024 }
+                source: { type: string, maxLength: 256, description: "Where the person is, such as an IP address" }
+      responses:
+        "200":
+          description: The person is signed in. A wrong password is the problem wrong_password.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [result, reason, account]
+                properties:
+                  result: { type: string, enum: [success] }
+                  reason: { type: string, maxLength: 0 }
+                  account: { $ref: "#/components/schemas/Account" }
+        default: { $ref: "#/components/responses/Problem" }
+  /v1/forward-auth:
+    get:
+      operationId: forwardAuth
+      summary: Tell a web server whether to let a request through
+      description: Every other HTTP method works the same. Each refusal of the person is the same 401 with a Basic challenge.
+      x-role: login
+      security: [{ forwardToken: [], person: [] }]
+      parameters:
+        - { name: X-Forwarded-For, in: header, schema: { type: string }, description: Believed from http.forwarders only }
+      responses:
+        "204":
+          description: The person is signed in
+          headers:
+            Remote-User: { required: true, schema: { type: string }, description: "The entry's own name" }
+        default: { $ref: "#/components/responses/Problem" }
   /v1/flows:
     post:
       operationId: startFlow
@@ -65,7 +111,7 @@ paths:
                 required: [result, reason, account]
                 properties:
                   result: { $ref: "#/components/schemas/Result" }
-                  reason: { type: string, description: "Such as wrong_password or password_expired; empty for a success" }
+                  reason: { type: string, description: "Such as wrong_password, repeated_password or password_expired; empty for a success" }
                   account: { $ref: "#/components/schemas/Account" }
         default: { $ref: "#/components/responses/Problem" }
   /v1/flows/{flow}/attempts:
@@ -114,6 +160,9 @@ paths:
               required: [result]
               properties:
                 result: { $ref: "#/components/schemas/Result" }
+                complete:
+                  type: boolean
+                  description: With a success, also complete the flow. Repeated after a completed sign-in, it gets attempt_closed.
       responses:
         "200": { $ref: "#/components/responses/FlowAccount" }
         default: { $ref: "#/components/responses/Problem" }
@@ -130,7 +179,7 @@ paths:
     get:
       operationId: capabilities
       summary: The mode, and the reason for it
-      x-role: login
+      x-role: any
       responses:
         "200":
           description: What the daemon can do on its directory
@@ -152,7 +201,7 @@ paths:
     get:
       operationId: listLocked
       summary: List locked accounts by name. Give either locked or would_lock.
-      x-role: admin
+      x-role: read
       parameters:
         - { name: locked, in: query, schema: { type: boolean, enum: [true] } }
         - { name: would_lock, in: query, schema: { type: boolean, enum: [true] } }
@@ -160,7 +209,7 @@ paths:
         - { name: after, in: query, schema: { type: string }, description: The next of the page before }
       responses:
         "200":
-          description: One page. It can be short although more follows.
+          description: One page, without familiar and history. It can be short although more follows.
           content:
             application/json:
               schema:
@@ -175,7 +224,7 @@ paths:
     get:
       operationId: userStatus
       summary: A user's account
-      x-role: admin
+      x-role: read
       parameters: [{ $ref: "#/components/parameters/user" }]
       responses:
         "200": { $ref: "#/components/responses/Account" }
@@ -200,9 +249,85 @@ paths:
       responses:
         "200": { $ref: "#/components/responses/Account" }
         default: { $ref: "#/components/responses/Problem" }
+  /v1/users/{user}/familiar/{source}:
+    delete:
+      operationId: forgetSource
+      summary: Make a familiar source a stranger again
+      x-role: admin
+      parameters:
+        - $ref: "#/components/parameters/user"
+        - { name: source, in: path, required: true, schema: { type: string } }
+      responses:
+        "200": { $ref: "#/components/responses/Account" }
+        default: { $ref: "#/components/responses/Problem" }
+  /v1/unlock-all:
+    post:
+      operationId: unlockAll
+      summary: Lift the locks that failures caused, one page of accounts at a time; safe to repeat
+      x-role: admin
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                method: { type: string, description: Only locks of this method }
+                since: { type: string, format: date-time, description: Only locks that began then or later }
+                dry_run: { type: boolean }
+                note: { type: string, maxLength: 1024 }
+                limit: { type: integer, minimum: 1, maximum: 5000, default: 100 }
+                after: { type: string, description: The next of the page before }
+      responses:
+        "200":
+          description: The outcome for one page
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [unlocked, failed, remaining, next]
+                properties:
+                  unlocked: { type: array, items: { $ref: "#/components/schemas/BulkUser" } }
+                  failed: { type: array, items: { $ref: "#/components/schemas/BulkUser" } }
+                  remaining: { type: integer, description: Accounts on later pages }
+                  next: { type: string, nullable: true, description: Null on the last page }
+        default: { $ref: "#/components/responses/Problem" }
+  /v1/blocks:
+    get:
+      operationId: listBlocks
+      summary: The sources and passwords that this daemon blocks, the last tried first
+      x-role: read
+      responses:
+        "200":
+          description: The blocks in force
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [blocks]
+                properties:
+                  blocks: { type: array, items: { $ref: "#/components/schemas/Block" } }
+        default: { $ref: "#/components/responses/Problem" }
+  /v1/blocks/{id}:
+    delete:
+      operationId: liftBlock
+      summary: Lift a block on this daemon
+      x-role: admin
+      parameters: [{ name: id, in: path, required: true, schema: { type: string } }]
+      responses:
+        "200":
+          description: The block that was lifted
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/Block" }
+        default: { $ref: "#/components/responses/Problem" }
 components:
   securitySchemes:
     token: { type: http, scheme: bearer, description: "The secret of one of [[http.tokens]]. The role admin may call everything." }
+    forwardToken: { type: apiKey, in: header, name: Factorlock-Token, description: "The same secret, for forward auth" }
+    person: { type: http, scheme: basic, description: "The person's name and password" }
   parameters:
     flow: { name: flow, in: path, required: true, schema: { type: string } }
     user: { name: user, in: path, required: true, schema: { type: string }, description: "A name, mail address or DN" }
@@ -257,6 +382,46 @@ components:
         until: { type: string, format: date-time, nullable: true }
         by: { type: string }
         note: { type: string }
+        scope: { type: string, enum: [everyone, strangers], description: "Whom it keeps out; only with [smart]" }
+    HistoryLine:
+      type: object
+      description: Like events of the last 30 days
+      additionalProperties: false
+      required: [kind, count, first, last]
+      properties:
+        kind: { type: string, enum: [failure, repeat, refused, lock, unlock] }
+        method: { type: string }
+        reason: { type: string, description: "admin, self or expiry for an unlock; admin for an administrator's lock" }
+        by: { type: string }
+        source: { type: string }
+        several_sources: { type: boolean, description: "The line stands for several sources, and names none" }
+        strangers: { type: boolean, description: "It happened on the strangers' side" }
+        after_password: { type: boolean, description: A later factor in a flow whose password was right }
+        count: { type: integer }
+        first: { type: string, format: date-time }
+        last: { type: string, format: date-time }
+    Block:
+      type: object
+      additionalProperties: false
+      required: [id, kind, accounts, stopped, since, last, until]
+      properties:
+        id: { type: string }
+        kind: { type: string, enum: [source, password] }
+        source: { type: string }
+        accounts: { type: integer, description: "Names that it was tried on, invented ones too" }
+        stopped: { type: integer, description: Tries since it was blocked }
+        since: { type: string, format: date-time }
+        last: { type: string, format: date-time }
+        until: { type: string, format: date-time }
+    BulkUser:
+      type: object
+      additionalProperties: false
+      required: [id, name, dn]
+      properties:
+        id: { type: string }
+        name: { type: string }
+        dn: { type: string }
+        detail: { type: string, description: Why the account is still locked; only under failed }
     Account:
       type: object
       additionalProperties: false
@@ -293,6 +458,36 @@ components:
           properties:
             locked: { type: boolean }
             failures: { type: integer, nullable: true }
+        strangers:
+          type: object
+          description: "The side that unfamiliar sources use; only with [smart]"
+          additionalProperties: false
+          required: [locked, counters]
+          properties:
+            locked: { type: boolean }
+            counters: { $ref: "#/components/schemas/Counts" }
+        familiar:
+          type: array
+          description: For the help desk only; the last used first
+          items:
+            type: object
+            additionalProperties: false
+            required: [source, last]
+            properties:
+              source: { type: string }
+              last: { type: string, format: date-time }
+        history:
+          type: array
+          description: For the help desk only; newest first
+          items: { $ref: "#/components/schemas/HistoryLine" }
+        diagnosis:
+          type: object
+          description: For the help desk only; absent where the record shows no cause
+          additionalProperties: false
+          required: [cause, text]
+          properties:
+            cause: { type: string, enum: [stale_password, guessing, password_known, typing, admin, directory] }
+            text: { type: string }
     Problem:
       type: object
       additionalProperties: false
@@ -302,8 +497,10 @@ components:
         title: { type: string }
         status: { type: integer }
         detail: { type: string }
+        reason: { type: string, description: Comes with wrong_password and not_allowed }
         account: { $ref: "#/components/schemas/Account" }
         code:
           type: string
           enum: [invalid_request, unknown_method, unauthenticated, forbidden, unlock_not_allowed, unknown_user, unknown_flow,
-            not_found, method_not_allowed, attempt_closed, flow_expired, too_large, locked, backoff, busy, unsupported, unavailable]
+            not_found, method_not_allowed, attempt_closed, flow_expired, too_large, locked, backoff, busy, unsupported, unavailable,
+            wrong_password, not_allowed, blocked, unknown_block, unknown_source]

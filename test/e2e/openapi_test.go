@@ -5,6 +5,7 @@ import (
 	"io"
 	"net/http"
 	"testing"
+	"time"
 
 	"github.com/getkin/kin-openapi/openapi3"
 	"github.com/getkin/kin-openapi/openapi3filter"
@@ -48,7 +49,7 @@ func (v validator) RoundTrip(request *http.Request) (*http.Response, error) {
 }
 
 func TestTrafficMatchesTheOpenAPIFile(t *testing.T) {
-	on(t, []*site{embedded}, daemontest.Config{Policy: "max_failures = 0\nlock_duration = '1h'"}, func(l *lab) {
+	on(t, []*site{embedded}, daemontest.Config{Policy: "max_failures = 0\nlock_duration = '1h'", Tables: smartTable(2)}, func(l *lab) {
 		spec, err := openapi3.NewLoader().LoadFromFile("../../docs/openapi.yaml")
 		must(l, err)
 		spec.Servers = nil
@@ -59,6 +60,12 @@ func TestTrafficMatchesTheOpenAPIFile(t *testing.T) {
 		must(l, err)
 		l.daemon.Login, l.daemon.Admin = api, api
 
+		_, err = api.SignIn(l.Context(), client.SignInRequest{User: l.user, Password: right, Source: home})
+		must(l, err)
+		request := l.forwardRequest(l.user, right, home)
+		response, err := v.RoundTrip(request)
+		must(l, err)
+		must(l, response.Body.Close())
 		l.wantSignIn(l.user, right, client.Success)
 		l.attempt(l.start(l.user), "MTAN", client.Failure)
 		_, err = l.signIn(l.user, right)
@@ -69,6 +76,19 @@ func TestTrafficMatchesTheOpenAPIFile(t *testing.T) {
 			l.Error("the user is not shown as locked")
 		}
 		_, err = api.Unlock(l.Context(), l.user, "")
+		must(l, err)
+		l.wantRefusal(l.user, wrong, elsewhere, client.CodeWrongPassword)
+		l.wantRefusal("invented", "another", elsewhere, client.CodeUnknownUser)
+		l.wantRefusal(l.user, right, elsewhere, client.CodeBlocked)
+		blocks, err := api.Blocks(l.Context())
+		if err != nil || len(blocks) != 1 {
+			l.Fatalf("got %v, %v", blocks, err)
+		}
+		_, err = api.LiftBlock(l.Context(), blocks[0].ID)
+		must(l, err)
+		_, err = api.UnlockAll(l.Context(), client.BulkUnlock{Method: "PASSWORD", Since: blocks[0].Since.Add(-time.Hour), Limit: 1})
+		must(l, err)
+		_, err = api.Forget(l.Context(), l.user, home)
 		must(l, err)
 		_, err = api.Capabilities(l.Context())
 		must(l, err)

@@ -9,6 +9,8 @@ import (
 	"github.com/google/go-cmp/cmp"
 )
 
+var rolesOf = map[string]roles{"login": logins, "read": readers, "admin": admins, "any": anyRole}
+
 func TestOpenAPIHasExactlyTheRoutesAndCodes(t *testing.T) {
 	spec, err := openapi3.NewLoader().LoadFromFile("../../../docs/openapi.yaml")
 	if err == nil {
@@ -17,9 +19,9 @@ func TestOpenAPIHasExactlyTheRoutesAndCodes(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	var served, described []string
+	served, described := []string{fmt.Sprintln("GET", forwardAuthPath, logins, 204)}, []string{}
 	for _, r := range routes {
-		served = append(served, fmt.Sprintln(r.method, r.path, r.role, r.status))
+		served = append(served, fmt.Sprintln(r.method, r.path, r.roles, r.status))
 	}
 	for code := range kinds {
 		served = append(served, string(code))
@@ -28,7 +30,7 @@ func TestOpenAPIHasExactlyTheRoutesAndCodes(t *testing.T) {
 		for method, operation := range item.Operations() {
 			for status := range operation.Responses.Map() {
 				if status != "default" {
-					described = append(described, fmt.Sprintln(method, path, operation.Extensions["x-role"], status))
+					described = append(described, fmt.Sprintln(method, path, rolesOf[operation.Extensions["x-role"].(string)], status))
 				}
 			}
 		}

@@ -20,8 +20,12 @@ var kinds = map[client.Code]struct {
 	client.CodeUnauthenticated:  {http.StatusUnauthorized, nil},
 	client.CodeForbidden:        {http.StatusForbidden, lockout.ErrOwnAccount},
 	client.CodeUnlockNotAllowed: {http.StatusForbidden, lockout.ErrUnlockNotAllowed},
+	client.CodeWrongPassword:    {http.StatusForbidden, nil},
+	client.CodeNotAllowed:       {http.StatusForbidden, nil},
 	client.CodeUnknownUser:      {http.StatusNotFound, lockout.ErrUnknownUser},
 	client.CodeUnknownFlow:      {http.StatusNotFound, lockout.ErrUnknownFlow},
+	client.CodeUnknownBlock:     {http.StatusNotFound, lockout.ErrUnknownBlock},
+	client.CodeUnknownSource:    {http.StatusNotFound, lockout.ErrUnknownSource},
 	client.CodeNotFound:         {http.StatusNotFound, nil},
 	client.CodeMethodNotAllowed: {http.StatusMethodNotAllowed, nil},
 	client.CodeAttemptClosed:    {http.StatusConflict, lockout.ErrAttemptClosed},
@@ -30,6 +34,7 @@ var kinds = map[client.Code]struct {
 	client.CodeLocked:           {http.StatusLocked, lockout.ErrLocked},
 	client.CodeBackoff:          {http.StatusTooManyRequests, lockout.ErrBackoff},
 	client.CodeBusy:             {http.StatusTooManyRequests, lockout.ErrBusy},
+	client.CodeBlocked:          {http.StatusTooManyRequests, lockout.ErrBlocked},
 	client.CodeUnsupported:      {http.StatusNotImplemented, lockout.ErrUnsupported},
 	client.CodeUnavailable:      {http.StatusServiceUnavailable, nil},
 }
@@ -56,12 +61,12 @@ func problemOf(err error) *client.Error {
 }
 
 // about adds the account to a refusal.
-func about(account lockout.Account, err error) error {
+func (c call) about(account lockout.Account, err error) error {
 	if err == nil || account.ID == "" {
 		return err
 	}
 	p := problemOf(err)
-	p.Account = new(accountOf(account))
+	p.Account = new(c.account(account))
 	return p
 }
 

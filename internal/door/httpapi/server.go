@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"log/slog"
 	"net/http"
+	"net/netip"
 	"path"
 	"slices"
 	"strings"
@@ -20,6 +21,8 @@ import (
 type Backend struct {
 	Engine       *lockout.Engine
 	Capabilities client.Capabilities
+	// Forwarders are the peers whose X-Forwarded-For is believed.
+	Forwarders []netip.Prefix
 }
 
 // Server answers 503 until it has a backend.
@@ -39,27 +42,6 @@ type call struct {
 	origin lockout.Origin
 }
 
-type route struct {
-	method, path string
-	role         config.Role
-	status       int
-	// serve returns the body of the answer.
-	serve func(call) (any, error)
-}
-
-var routes = []route{
-	{http.MethodPost, "/v1/flows", config.RoleLogin, http.StatusCreated, startFlow},
-	{http.MethodPost, "/v1/flows/{flow}/password", config.RoleLogin, http.StatusOK, checkPassword},
-	{http.MethodPost, "/v1/flows/{flow}/attempts", config.RoleLogin, http.StatusCreated, reserveAttempt},
-	{http.MethodPut, "/v1/flows/{flow}/attempts/{attempt}", config.RoleLogin, http.StatusOK, reportAttempt},
-	{http.MethodPost, "/v1/flows/{flow}/complete", config.RoleLogin, http.StatusOK, completeFlow},
-	{http.MethodGet, "/v1/capabilities", config.RoleLogin, http.StatusOK, capabilities},
-	{http.MethodGet, "/v1/users", config.RoleAdmin, http.StatusOK, listLocked},
-	{http.MethodGet, "/v1/users/{user}", config.RoleAdmin, http.StatusOK, userStatus},
-	{http.MethodPost, "/v1/users/{user}/lock", config.RoleAdmin, http.StatusOK, withNote((*lockout.Engine).Lock)},
-	{http.MethodPost, "/v1/users/{user}/unlock", config.RoleAdmin, http.StatusOK, withNote((*lockout.Engine).Unlock)},
-}
-
 // New returns a server. observe gets the duration of each authenticated request.
 func New(tokens []config.Token, logger *slog.Logger, observe func(time.Duration)) *Server {
 	s := &Server{mux: http.NewServeMux(), logger: logger, observe: observe}
@@ -67,6 +49,7 @@ func New(tokens []config.Token, logger *slog.Logger, observe func(time.Duration)
 	for _, r := range routes {
 		s.mux.HandleFunc(r.path, func(w http.ResponseWriter, request *http.Request) { s.serve(w, request, r) })
 	}
+	s.mux.HandleFunc(forwardAuthPath, s.forwardAuth)
 	s.mux.HandleFunc("/", notFound)
 	return s
 }
@@ -97,21 +80,22 @@ func notFound(w http.ResponseWriter, _ *http.Request) {
 }
 
 func (s *Server) serve(w http.ResponseWriter, r *http.Request, route route) {
-	token, known := s.authenticate(r)
-	if !known {
+	scheme, secret, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	token, known := s.token(secret)
+	if !known || !strings.EqualFold(scheme, "Bearer") {
 		s.logger.Warn("refused a request without a valid token", "from", r.RemoteAddr)
 		w.Header().Set("WWW-Authenticate", `Bearer realm="factorlock"`)
 		writeProblem(w, problem(client.CodeUnauthenticated, `send the secret of one of [[http.tokens]] as "Authorization: Bearer SECRET"`))
 		return
 	}
-	defer func(start time.Time) { s.observe(time.Since(start)) }(time.Now())
+	defer s.timed(time.Now())
 	backend := s.backend.Load()
 	switch {
 	case r.Method != route.method:
 		w.Header().Set("Allow", route.method)
 		writeProblem(w, problem(client.CodeMethodNotAllowed, "this route takes "+route.method))
-	case !slices.Contains([]config.Role{route.role, config.RoleAdmin}, token.Role):
-		writeProblem(w, problem(client.CodeForbidden, `this call needs a token with the role "admin"`))
+	case !slices.Contains(route.roles, token.Role):
+		writeProblem(w, problem(client.CodeForbidden, "this call needs a token with the role "+route.roles.String()))
 	case backend == nil:
 		writeProblem(w, problem(client.CodeUnavailable, "the daemon is not ready; /readyz says why"))
 	default:
@@ -121,15 +105,22 @@ func (s *Server) serve(w http.ResponseWriter, r *http.Request, route route) {
 			return
 		}
 		refusal := problemOf(err)
-		if refusal.Code == client.CodeUnavailable && r.Context().Err() == nil {
-			s.logger.Error("an API call failed", "route", route.path, "error", err)
+		if refusal.Code == client.CodeUnavailable {
+			s.logFault(r, err)
 		}
 		writeProblem(w, refusal)
 	}
 }
 
-func (s *Server) authenticate(r *http.Request) (config.Token, bool) {
-	scheme, secret, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+func (s *Server) token(secret string) (config.Token, bool) {
 	token, known := (*s.tokens.Load())[sha256.Sum256([]byte(strings.TrimSpace(secret)))]
-	return token, known && strings.EqualFold(scheme, "Bearer")
+	return token, known
+}
+
+func (s *Server) timed(start time.Time) { s.observe(time.Since(start)) }
+
+func (s *Server) logFault(r *http.Request, err error) {
+	if r.Context().Err() == nil {
+		s.logger.Error("an API call failed", "route", r.Pattern, "error", err)
+	}
 }

@@ -2,17 +2,18 @@ package httpapi
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
+	"reflect"
 	"strings"
 	"time"
 	"unicode/utf8"
 
 	"github.com/factorlock/factorlock/client"
-	"github.com/factorlock/factorlock/lockout"
 )
 
 const (
@@ -49,7 +50,8 @@ func (c call) decode(body any) error {
 	decoder.DisallowUnknownFields()
 	err = decoder.Decode(body)
 	if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		return invalid(fmt.Sprintf("%q must be a string", mismatch.Field))
+		wanted := map[reflect.Kind]string{reflect.Bool: "true or false", reflect.Int: "a whole number"}[mismatch.Type.Kind()]
+		return invalid(fmt.Sprintf("%q must be %s", mismatch.Field[strings.LastIndex(mismatch.Field, ".")+1:], cmp.Or(wanted, "a string")))
 	}
 	if err != nil && strings.HasPrefix(err.Error(), "json: unknown field") {
 		return invalid(fmt.Sprintf("the body has an %.80s", strings.TrimPrefix(err.Error(), "json: ")))
@@ -69,41 +71,4 @@ func writeJSON(w http.ResponseWriter, status int, contentType string, body any) 
 	header.Set("X-Content-Type-Options", "nosniff")
 	w.WriteHeader(status)
 	_ = json.NewEncoder(w).Encode(body) // A caller that has hung up can't be told.
-}
-
-func accountOf(a lockout.Account) client.Account {
-	account := client.Account{
-		ID: a.ID, Name: a.Name, DN: a.DN, Locked: a.Lock != nil, Lock: lockOf(a.Lock), WouldLock: lockOf(a.WouldLock),
-		Counters: byID(a.Counters), Remaining: byID(a.Remaining), BackoffUntil: byID(a.Waits),
-		Directory: client.DirectoryState{Locked: a.Native.Lock != nil, Failures: a.Native.Failures},
-	}
-	for _, f := range a.Recent {
-		account.RecentFailures = append(account.RecentFailures, client.RecentFailure{Method: string(f.Method), At: f.At, By: f.By, Source: f.Source})
-	}
-	return account
-}
-
-func lockOf(l *lockout.Lock) *client.Lock {
-	if l == nil {
-		return nil
-	}
-	return &client.Lock{Reason: string(l.Reason), Method: string(l.Method), Since: timeOf(l.Since), Until: timeOf(l.Until), By: l.By, Note: l.Note}
-}
-
-func timeOf(t time.Time) *time.Time {
-	if t.IsZero() {
-		return nil
-	}
-	return new(t.UTC())
-}
-
-func byID[V any](values map[lockout.Method]V) map[string]V {
-	if values == nil {
-		return nil
-	}
-	converted := make(map[string]V, len(values))
-	for method, value := range values {
-		converted[string(method)] = value
-	}
-	return converted
 }

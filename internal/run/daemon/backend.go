@@ -126,7 +126,7 @@ func (d *Daemon) run(ctx context.Context, b *backend) {
 	took := d.survey(ctx, b)
 
 	mode, vendor := b.plan.Mode, b.client.Info().Vendor
-	d.api.SetBackend(httpapi.Backend{Engine: b.engine, Capabilities: client.Capabilities{
+	d.api.SetBackend(httpapi.Backend{Engine: b.engine, Forwarders: d.started.HTTP.Forwarders, Capabilities: client.Capabilities{
 		Vendor: string(vendor), Product: b.client.Info().Product(),
 		Mode: string(mode), PerMethodCounters: mode != capability.Unsupported, Reason: b.plan.Reason,
 	}})

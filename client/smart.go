@@ -1,0 +1,82 @@
+package client
+
+import "time"
+
+// Scope says whom a [Lock] keeps out.
+type Scope string
+
+// The scopes.
+const (
+	ScopeEveryone Scope = "everyone"
+	// ScopeStrangers lets the user go on from familiar sources.
+	ScopeStrangers Scope = "strangers"
+)
+
+// Strangers is the side of an account that unfamiliar sources use.
+type Strangers struct {
+	// Locked is set while they are refused, by their own lock or by everyone's.
+	Locked   bool           `json:"locked"`
+	Counters map[string]int `json:"counters"`
+}
+
+// FamiliarSource is a source from which the user has signed in. Last can lag by a day.
+type FamiliarSource struct {
+	Source string    `json:"source"`
+	Last   time.Time `json:"last"`
+}
+
+// HistoryLine stands for Count like events of the last 30 days.
+type HistoryLine struct {
+	// Kind is "failure", "repeat", "refused", "lock" or "unlock".
+	Kind   string `json:"kind"`
+	Method string `json:"method,omitempty"`
+	// Reason is "admin", "self" or "expiry" for an unlock, and "admin" for an administrator's lock.
+	Reason string `json:"reason,omitempty"`
+	By     string `json:"by,omitempty"`
+	Source string `json:"source,omitempty"`
+	// SeveralSources marks a line that names no source because it stands for several.
+	SeveralSources bool `json:"several_sources,omitempty"`
+	// Strangers marks what happened on the strangers' side.
+	Strangers bool `json:"strangers,omitempty"`
+	// AfterPassword marks a later factor in a flow whose password was right.
+	AfterPassword bool      `json:"after_password,omitempty"`
+	Count         int       `json:"count"`
+	First         time.Time `json:"first"`
+	Last          time.Time `json:"last"`
+}
+
+// Cause says why an account fails or is locked.
+type Cause string
+
+// The causes.
+const (
+	CauseStalePassword Cause = "stale_password"
+	CauseGuessing      Cause = "guessing"
+	// CausePasswordKnown means that the password passed and a later factor didn't: the user needs a new password.
+	CausePasswordKnown Cause = "password_known"
+	CauseTyping        Cause = "typing"
+	CauseAdmin         Cause = "admin"
+	CauseDirectory     Cause = "directory"
+)
+
+// Diagnosis is a cause and what to do about it. Text quotes sources, which attackers can choose.
+type Diagnosis struct {
+	Cause Cause  `json:"cause"`
+	Text  string `json:"text"`
+}
+
+// Block is a source or a password that failed on many accounts, and that one daemon refuses to strangers.
+type Block struct {
+	// ID is random, and says nothing of a password.
+	ID string `json:"id"`
+	// Kind is "source" or "password".
+	Kind   string `json:"kind"`
+	Source string `json:"source,omitempty"`
+	// Accounts counts the names that it was tried on, invented ones too, and Stopped the tries since it was blocked.
+	Accounts int `json:"accounts"`
+	Stopped  int `json:"stopped"`
+	// Each try moves Last and Until.
+	Since time.Time `json:"since"`
+	Last  time.Time `json:"last"`
+	Until time.Time `json:"until"`
+}

@@ -1,0 +1,73 @@
+package httpapi
+
+import (
+	"time"
+
+	"github.com/factorlock/factorlock/client"
+	"github.com/factorlock/factorlock/lockout"
+)
+
+// account is what every role may see.
+func (c call) account(a lockout.Account) client.Account {
+	account := client.Account{
+		ID: a.ID, Name: a.Name, DN: a.DN, Locked: a.Lock != nil, Lock: c.lock(a.Lock), WouldLock: c.lock(a.WouldLock),
+		Counters: byID(a.Counters), Remaining: byID(a.Remaining), BackoffUntil: byID(a.Waits),
+		Directory: client.DirectoryState{Locked: a.Native.Lock != nil, Failures: a.Native.Failures},
+	}
+	for _, f := range a.Recent {
+		account.RecentFailures = append(account.RecentFailures, client.RecentFailure{Method: string(f.Method), At: f.At, By: f.By, Source: f.Source})
+	}
+	if s := a.Strangers; s != nil {
+		account.Strangers = &client.Strangers{Locked: s.Locked, Counters: byID(s.Counters)}
+	}
+	return account
+}
+
+// helpDeskAccount adds what only the help desk may see.
+func (c call) helpDeskAccount(a lockout.Account) client.Account {
+	account := c.account(a)
+	if d := a.Diagnosis; d != nil {
+		account.Diagnosis = &client.Diagnosis{Cause: client.Cause(d.Cause), Text: d.Text}
+	}
+	for _, f := range a.Familiar {
+		account.Familiar = append(account.Familiar, client.FamiliarSource(f))
+	}
+	for _, h := range a.History {
+		account.History = append(account.History, client.HistoryLine{
+			Kind: string(h.Kind), Method: string(h.Method), Reason: h.Reason, By: h.By, Source: h.Source, SeveralSources: h.Several,
+			Strangers: h.Strangers, AfterPassword: h.AfterPassword, Count: h.Count, First: h.First, Last: h.Last,
+		})
+	}
+	return account
+}
+
+func (c call) lock(l *lockout.Lock) *client.Lock {
+	if l == nil {
+		return nil
+	}
+	lock := &client.Lock{Reason: string(l.Reason), Method: string(l.Method), Since: timeOf(l.Since), Until: timeOf(l.Until), By: l.By, Note: l.Note}
+	if l.Strangers {
+		lock.Scope = client.ScopeStrangers
+	} else if c.Engine.Policy().Smart != nil {
+		lock.Scope = client.ScopeEveryone
+	}
+	return lock
+}
+
+func timeOf(t time.Time) *time.Time {
+	if t.IsZero() {
+		return nil
+	}
+	return new(t.UTC())
+}
+
+func byID[V any](values map[lockout.Method]V) map[string]V {
+	if values == nil {
+		return nil
+	}
+	converted := make(map[string]V, len(values))
+	for method, value := range values {
+		converted[string(method)] = value
+	}
+	return converted
+}

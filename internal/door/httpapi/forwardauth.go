@@ -1,0 +1,100 @@
+package httpapi
+
+import (
+	"errors"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/factorlock/factorlock/client"
+	"github.com/factorlock/factorlock/internal/door/forwarded"
+	"github.com/factorlock/factorlock/lockout"
+)
+
+const (
+	forwardAuthPath = "/v1/forward-auth"
+	// refusalStep is the unit that the time of a refusal is rounded up to, so that it doesn't give the cause away.
+	refusalStep = 500 * time.Millisecond
+)
+
+// forwardAuth tells a web server whether to let a request through. Some web servers hand a refusal on to the
+// person as it is, so no answer says anything of an account or of the directory.
+func (s *Server) forwardAuth(w http.ResponseWriter, r *http.Request) {
+	arrived := time.Now()
+	w.Header().Set("Cache-Control", "no-store")
+	if r.ContentLength != 0 {
+		// nginx can announce the person's body without sending it, and net/http would wait for it.
+		w.Header().Set("Connection", "close")
+	}
+	token, known := s.token(r.Header.Get("Factorlock-Token"))
+	if !known || !slices.Contains(logins, token.Role) {
+		// Not 401, with which the browser would ask for the password again and again.
+		const detail = `the web server must send the secret of a token with the role "login" in the header Factorlock-Token`
+		s.logger.Warn("refused a forward-auth request: "+detail, "from", r.RemoteAddr)
+		writeProblem(w, problem(client.CodeForbidden, detail))
+		return
+	}
+	user, refusal := s.checkBasic(r, token.Name)
+	s.timed(arrived)
+	if refusal == nil {
+		w.Header().Set("Remote-User", headerText(user.Name))
+		w.WriteHeader(http.StatusNoContent)
+		return
+	}
+	if refusal.Code == client.CodeUnauthenticated {
+		w.Header().Set("WWW-Authenticate", `Basic realm="factorlock", charset="UTF-8"`)
+		if _, _, guessed := r.BasicAuth(); guessed {
+			select {
+			case <-time.After(refusalStep - time.Since(arrived)%refusalStep):
+			case <-r.Context().Done():
+			}
+		}
+	}
+	writeProblem(w, refusal)
+}
+
+func (s *Server) checkBasic(r *http.Request, caller string) (nobody lockout.User, refusal *client.Error) {
+	challenge := problem(client.CodeUnauthenticated, "sign in with your name and password")
+	outage := problem(client.CodeUnavailable, "passwords can't be checked just now; try again in a moment")
+	backend := s.backend.Load()
+	if backend == nil {
+		return nobody, outage
+	}
+	source, err := forwarded.Source(r, backend.Forwarders)
+	if err != nil {
+		s.logger.Warn("refused a forward-auth request", "error", err)
+		return nobody, problem(client.CodeInvalidRequest, "X-Forwarded-For holds something that is not an IP address")
+	}
+	name, password, guessed := r.BasicAuth()
+	if !guessed {
+		return nobody, challenge
+	}
+	verdict, account, err := backend.Engine.Try(r.Context(), lockout.Guess{Name: name, Password: password, Origin: lockout.Origin{By: caller, Source: source}})
+	switch {
+	case err == nil && verdict.Result == lockout.Success:
+		return account.User, nil
+	case errors.Is(err, lockout.ErrBusy):
+		// The password was not checked, and a challenge would make the browser forget it.
+		return nobody, outage
+	case err == nil, lockout.IsRefusal(err), errors.Is(err, lockout.ErrDamagedRecord), errors.Is(err, lockout.ErrNewerRecord):
+		return nobody, challenge
+	}
+	s.logFault(r, err)
+	return nobody, outage
+}
+
+// headerText percent-encodes what a header would drop or change, so that "admin " never arrives as "admin".
+func headerText(name string) string {
+	var text strings.Builder
+	for i, char := range name {
+		if char == '%' || !unicode.IsPrint(char) || char == ' ' && (i == 0 || i == len(name)-1) {
+			text.WriteString(url.PathEscape(string(char)))
+		} else {
+			text.WriteRune(char)
+		}
+	}
+	return text.String()
+}

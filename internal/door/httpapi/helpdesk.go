@@ -1,0 +1,104 @@
+package httpapi
+
+import (
+	"context"
+	"net/url"
+	"strconv"
+	"time"
+
+	"github.com/factorlock/factorlock/client"
+	"github.com/factorlock/factorlock/lockout"
+)
+
+func userStatus(c call) (any, error) {
+	account, err := c.Engine.Status(c.Context(), c.PathValue("user"))
+	return c.helpDeskAccount(account), err
+}
+
+func withNote(action func(*lockout.Engine, context.Context, string, string, lockout.Origin) (lockout.Account, error)) func(call) (any, error) {
+	return func(c call) (any, error) {
+		var body struct {
+			Note string `json:"note"`
+		}
+		if err := c.decode(&body); err != nil {
+			return nil, err
+		}
+		account, err := action(c.Engine, c.Context(), c.PathValue("user"), body.Note, c.origin)
+		return c.helpDeskAccount(account), c.about(account, err)
+	}
+}
+
+func listLocked(c call) (any, error) {
+	values, err := url.ParseQuery(c.URL.RawQuery)
+	query := lockout.Query{WouldLock: values.Get("would_lock") == "true", After: values.Get("after")}
+	if err != nil || query.WouldLock == (values.Get("locked") == "true") {
+		return nil, problem(client.CodeInvalidRequest, "ask for either locked=true or would_lock=true; all users are never listed")
+	}
+	if limit := values.Get("limit"); limit != "" {
+		if query.Limit, err = strconv.Atoi(limit); err != nil || query.Limit < 1 {
+			return nil, problem(client.CodeInvalidRequest, "limit must be a positive number")
+		}
+	}
+	page, err := c.Engine.Locked(c.Context(), query)
+	answer := client.Page{Users: make([]client.Account, len(page.Accounts)), Next: client.Cursor(page.Next)}
+	for i, account := range page.Accounts {
+		// With these, a page of 5,000 could take a hundred megabytes.
+		account.History, account.Familiar = nil, nil
+		answer.Users[i] = c.helpDeskAccount(account)
+	}
+	return answer, err
+}
+
+func forgetSource(c call) (any, error) {
+	account, err := c.Engine.Forget(c.Context(), c.PathValue("user"), c.PathValue("source"), c.origin)
+	return c.helpDeskAccount(account), c.about(account, err)
+}
+
+func unlockAll(c call) (any, error) {
+	var body struct {
+		client.BulkUnlock
+		// Since is parsed here, so that the error can name it.
+		Since *string `json:"since"`
+	}
+	if err := c.decode(&body); err != nil {
+		return nil, err
+	}
+	bulk := lockout.BulkUnlock{Method: body.Method, DryRun: body.DryRun, Note: body.Note, After: string(body.After), Limit: body.Limit}
+	if body.Since != nil {
+		var err error
+		if bulk.Since, err = time.Parse(time.RFC3339, *body.Since); err != nil {
+			return nil, problem(client.CodeInvalidRequest, `"since" must be a time like 2026-01-02T15:04:05Z`)
+		}
+	}
+	page, err := c.Engine.UnlockAll(c.Context(), bulk, c.origin)
+	answer := client.BulkPage{Unlocked: []client.User{}, Failed: []client.BulkFailure{}, Remaining: page.Remaining, Next: client.Cursor(page.Next)}
+	for _, user := range page.Unlocked {
+		answer.Unlocked = append(answer.Unlocked, client.User(user))
+	}
+	for _, failure := range page.Failed {
+		answer.Failed = append(answer.Failed, client.BulkFailure{User: client.User(failure.User), Detail: failure.Err.Error()})
+	}
+	return answer, err
+}
+
+func listBlocks(c call) (any, error) {
+	blocks := []client.Block{}
+	for _, block := range c.Engine.Blocks() {
+		blocks = append(blocks, blockOf(block))
+	}
+	return struct {
+		Blocks []client.Block `json:"blocks"`
+	}{blocks}, nil
+}
+
+func liftBlock(c call) (any, error) {
+	block, err := c.Engine.LiftBlock(c.PathValue("id"), c.origin)
+	return blockOf(block), err
+}
+
+func blockOf(b lockout.Block) client.Block {
+	return client.Block{
+		ID: b.ID, Kind: string(b.Kind), Source: b.Source, Accounts: b.Accounts, Stopped: b.Stopped,
+		Since: b.Since.UTC(), Last: b.Last.UTC(), Until: b.Until.UTC(),
+	}
+}

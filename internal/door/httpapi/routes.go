@@ -1,0 +1,55 @@
+package httpapi
+
+import (
+	"net/http"
+	"strconv"
+	"strings"
+
+	"github.com/factorlock/factorlock/internal/config"
+	"github.com/factorlock/factorlock/lockout"
+)
+
+// roles says whose tokens may make a call.
+type roles []config.Role
+
+var (
+	logins  = roles{config.RoleLogin, config.RoleAdmin}
+	readers = roles{config.RoleRead, config.RoleAdmin}
+	admins  = roles{config.RoleAdmin}
+	anyRole = roles{config.RoleLogin, config.RoleRead, config.RoleAdmin}
+)
+
+func (r roles) String() string {
+	quoted := make([]string, len(r))
+	for i, role := range r {
+		quoted[i] = strconv.Quote(string(role))
+	}
+	return strings.Join(quoted, " or ")
+}
+
+type route struct {
+	method, path string
+	roles        roles
+	status       int
+	// serve returns the body of the answer.
+	serve func(call) (any, error)
+}
+
+// routes holds all but forward auth, which takes its token in another header and answers without JSON.
+var routes = []route{
+	{http.MethodPost, "/v1/sign-ins", logins, http.StatusOK, signIn},
+	{http.MethodPost, "/v1/flows", logins, http.StatusCreated, startFlow},
+	{http.MethodPost, "/v1/flows/{flow}/password", logins, http.StatusOK, checkPassword},
+	{http.MethodPost, "/v1/flows/{flow}/attempts", logins, http.StatusCreated, reserveAttempt},
+	{http.MethodPut, "/v1/flows/{flow}/attempts/{attempt}", logins, http.StatusOK, reportAttempt},
+	{http.MethodPost, "/v1/flows/{flow}/complete", logins, http.StatusOK, completeFlow},
+	{http.MethodGet, "/v1/capabilities", anyRole, http.StatusOK, capabilities},
+	{http.MethodGet, "/v1/users", readers, http.StatusOK, listLocked},
+	{http.MethodGet, "/v1/users/{user}", readers, http.StatusOK, userStatus},
+	{http.MethodGet, "/v1/blocks", readers, http.StatusOK, listBlocks},
+	{http.MethodPost, "/v1/users/{user}/lock", admins, http.StatusOK, withNote((*lockout.Engine).Lock)},
+	{http.MethodPost, "/v1/users/{user}/unlock", admins, http.StatusOK, withNote((*lockout.Engine).Unlock)},
+	{http.MethodDelete, "/v1/users/{user}/familiar/{source}", admins, http.StatusOK, forgetSource},
+	{http.MethodPost, "/v1/unlock-all", admins, http.StatusOK, unlockAll},
+	{http.MethodDelete, "/v1/blocks/{id}", admins, http.StatusOK, liftBlock},
+}
