@@ -196,6 +196,7 @@ func helpDeskView(unstored history) view {
 		for _, familiar := range slices.Backward(l.Familiar) {
 			account.Familiar = append(account.Familiar, FamiliarSource(familiar))
 		}
+		l.openHistory()
 		all := slices.Clone(l.History)
 		for _, line := range unstored {
 			all = all.with(line)

@@ -61,6 +61,7 @@ func (r *record) decode(data []byte) error {
 	if len(data) > MaxRecordSize {
 		return fmt.Errorf("%d bytes long", len(data))
 	}
+	data, r.folded = cutHistory(data)
 	decoder := json.NewDecoder(bytes.NewReader(data))
 	decoder.DisallowUnknownFields()
 	if err := decoder.Decode(r); err != nil {
@@ -93,6 +94,23 @@ func (r *record) decode(data []byte) error {
 	return nil
 }
 
+// cutHistory splits off the history of a quiet record, if that is plainly its last field.
+func cutHistory(data []byte) (rest, history []byte) {
+	head, tail, _ := bytes.Cut(data, []byte(`,"history":`))
+	if !bytes.HasPrefix(head, []byte(QuietPrefix)) || !bytes.HasSuffix(tail, []byte("}]}")) || bytes.IndexByte(tail, ']') != len(tail)-2 {
+		return data, nil
+	}
+	return append(slices.Clip(head), '}'), tail[:len(tail)-1]
+}
+
+// unfold decodes the history. No count depends on that, so one that makes no sense is dropped.
+func (r *record) unfold() {
+	if r.folded != nil && json.Unmarshal(r.folded, &r.History) != nil {
+		r.History = nil
+	}
+	r.folded = nil
+}
+
 func (r *record) leastVersion() int {
 	if r.needsFormat2() {
 		return 2
@@ -103,6 +121,7 @@ func (r *record) leastVersion() int {
 // encode returns nil for an empty record. It sheds what no count or lock depends on until the rest fits.
 // hasSides says that rule 10 is on.
 func (r *record) encode(capacity int, hasSides bool) ([]byte, error) {
+	r.unfold()
 	var buffer bytes.Buffer
 	encoder := json.NewEncoder(&buffer)
 	encoder.SetEscapeHTML(false)

@@ -54,7 +54,9 @@ func (l *ledger) sweep() {
 	l.Flows = drop(l, l.Flows, func(f flowState) bool { return !f.Expires.After(now) })
 	l.Familiar = drop(l, l.Familiar, func(f familiarSource) bool { return now.Sub(f.Last) >= smart.FamiliarFor })
 	l.Wrong = drop(l, l.Wrong, func(w wrongPassword) bool { return !smart.remembersPasswords() || now.Sub(w.Checked) >= historyAge })
-	l.History = drop(l, l.History, func(h historyLine) bool { return smart == nil || now.Sub(h.Last) >= historyAge })
+	if l.folded == nil || smart == nil {
+		l.openHistory()
+	}
 	if !l.DroppedUpTo.IsZero() && !l.DroppedUpTo.After(now) {
 		l.DroppedUpTo, l.littered = time.Time{}, true
 	}

@@ -148,8 +148,15 @@ func (h history) shed() history {
 
 func (h historyLine) showsKnownPassword() bool { return h.AfterPassword && h.Unfamiliar }
 
+// openHistory makes History whole and current.
+func (l *ledger) openHistory() {
+	l.unfold()
+	l.History = drop(l, l.History, func(h historyLine) bool { return l.policy.Smart == nil || l.now.Sub(h.Last) >= historyAge })
+}
+
 func (l *ledger) note(line historyLine) {
 	if l.policy.Smart != nil && !l.stateless {
+		l.openHistory()
 		l.History = l.History.with(line)
 	}
 }
@@ -160,6 +167,7 @@ func (l *ledger) settleHistory(a attempt, passed []Method) {
 	if !l.changed {
 		return
 	}
+	l.openHistory()
 	began := l.now.Add(-l.policy.FlowTimeout)
 	for {
 		i := slices.IndexFunc(l.History, func(h historyLine) bool {

@@ -24,6 +24,8 @@ func Merge(into, from []byte, capacity int) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	r.unfold()
+	other.unfold()
 	for _, s := range bothSides {
 		for method, theirs := range other.counters(s) {
 			r.ensureCounter(s, method).merge(theirs)

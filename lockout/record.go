@@ -35,6 +35,8 @@ type record struct {
 	// Writes holds the stamps of the last writes, so that a writer who got no answer can tell whether it landed.
 	Writes  []string `json:"writes,omitempty"`
 	History history  `json:"history,omitempty"` // (2)
+	// folded is the text of the history until something needs it, which a clean sign-in does not.
+	folded []byte
 }
 
 type counters map[Method]*counter
@@ -134,7 +136,7 @@ func (r *record) needsFormat2() bool {
 			return true
 		}
 	}
-	return len(r.Strangers)+len(r.Wrong)+len(r.Familiar)+len(r.History) > 0 || !r.DroppedUpTo.IsZero() ||
+	return len(r.Strangers)+len(r.Wrong)+len(r.Familiar)+len(r.History)+len(r.folded) > 0 || !r.DroppedUpTo.IsZero() ||
 		r.countOpen(func(o openAttempt) bool { return o.Side == strangers || o.AfterPassword }) > 0
 }
 

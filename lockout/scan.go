@@ -88,6 +88,7 @@ func (e *Engine) scan(ctx context.Context, d depth, visit func(User, *ledger, er
 			visit(user, nil, err)
 			return nil
 		}
+		r.unfold()
 		l := &ledger{record: r, policy: policy}
 		l.advance(now)
 		visit(user, l, nil)

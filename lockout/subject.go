@@ -131,6 +131,7 @@ func (d *draft) Dirty() (dirty, needed bool) {
 }
 
 func (d *draft) Encode(stamps []string) ([]byte, error) {
+	d.openHistory()
 	d.Writes, d.Quiet = stamps, d.quiet()
 	return d.encode(d.engine.capacity, d.policy.Smart.tellsStrangers())
 }
