@@ -43,10 +43,14 @@ func (c *session) try(backend *Backend, a attempt) outcome {
 	var o outcome
 	check := func(ctx context.Context, user lockout.User) (lockout.Verdict, error) {
 		name := user.DN
-		up, err := c.connected()
-		if err == nil && a.Op.Tag == ldapwire.OpBind {
-			name, err = backend.Client.BindName(ctx, user)
+		var err error
+		if a.Op.Tag == ldapwire.OpBind {
+			if name, err = backend.Client.BindName(ctx, user); err != nil {
+				return lockout.Verdict{}, err
+			}
+			c.takeSpare(backend.Client)
 		}
+		up, err := c.connected()
 		if err != nil {
 			return lockout.Verdict{}, err
 		}
@@ -62,7 +66,10 @@ func (c *session) try(backend *Backend, a attempt) outcome {
 		}
 		answer := directory.Answer{Code: result.Code, Diagnostic: result.Diagnostic}
 		answer.Expired, answer.Locked, answer.MustChange = o.reply.PasswordPolicy()
-		return a.read(answer, vendor)
+		verdict, err := a.read(answer, vendor)
+		plain := err == nil && (verdict.Result == lockout.Failure || verdict.Reason == "")
+		up.marked = up.marked || a.inexact || !plain
+		return verdict, err
 	}
 	// An exempt account need not be an entry: a root DN is none.
 	if dn := c.server.exemptAs(a.name); dn != "" {

@@ -100,6 +100,9 @@ func (c *session) tryBind(r request, version ldapwire.Element, name string, cred
 func (c *session) tryVersion(version ldapwire.Element) error {
 	op := ldapwire.Encode(ldapwire.OpBind, version.Raw, ldapwire.EncodeText(""), ldapwire.EncodeString(ldapwire.TagSimplePassword, ""))
 	o := c.bindAnonymously(request{Message: ldapwire.Message{Op: ldapwire.Element{Raw: op}}})
+	if c.upstream != nil {
+		c.upstream.marked = true
+	}
 	if result, err := o.reply.ParseResult(); o.err == nil && err == nil && result.Code == ldap.LDAPResultProtocolError {
 		c.server.Logger.Warn("the directory refused a bind's LDAP version; set the client to version 3", "from", c.client, "answer", result.Diagnostic)
 		return new(refusal(result))
@@ -131,6 +134,7 @@ func readBind(answer directory.Answer, vendor directory.Vendor) (lockout.Verdict
 func (c *session) bindAnonymously(r request) (o outcome) {
 	up, err := c.connected()
 	if err == nil {
+		up.marked = up.marked || len(r.controls) > 0
 		o.reply, err = up.exchange(r.Op.Raw, r.Controls.Raw, c.server.Timeout)
 	}
 	if err != nil {

@@ -69,7 +69,7 @@ func (c *session) dispatch(r request) error {
 	case ldapwire.OpBind:
 		return c.bind(r)
 	case ldapwire.OpUnbind:
-		if c.upstream != nil {
+		if !c.leaveUpstream() && c.upstream != nil {
 			c.upstream.disown()
 			_ = c.upstream.write(r.frame, time.Second)
 		}
@@ -123,6 +123,7 @@ func (c *session) relay(r request, rootDSE bool) error {
 	if err != nil {
 		return err
 	}
+	up.marked = up.marked || r.Op.Tag != ldapwire.OpSearch || len(r.controls) > 0
 	if !up.await(maxPending-1, patience) && !up.isDead() {
 		return errBusy
 	}

@@ -20,10 +20,10 @@ const (
 )
 
 // pump relays the directory's messages until the connection ends. It reads only as fast as the client does.
-func (u *upstream) pump(c *session) {
+func (u *upstream) pump() {
 	reader := bufio.NewReaderSize(u.conn, pumpBuffer)
 	for err := error(nil); err == nil; {
-		err = u.pumpOne(c, reader)
+		err = u.pumpOne(reader)
 	}
 	_ = u.conn.Close()
 	u.mu.Lock()
@@ -32,11 +32,11 @@ func (u *upstream) pump(c *session) {
 	u.mu.Unlock()
 	close(u.dead)
 	if missed {
-		c.hangUp(ldap.LDAPResultUnavailable, errUpstreamLost)
+		u.client.Load().hangUp(ldap.LDAPResultUnavailable, errUpstreamLost)
 	}
 }
 
-func (u *upstream) pumpOne(c *session, reader *bufio.Reader) error {
+func (u *upstream) pumpOne(reader *bufio.Reader) error {
 	size, err := ldapwire.PeekSize(reader)
 	if err != nil {
 		return err
@@ -55,8 +55,9 @@ func (u *upstream) pumpOne(c *session, reader *bufio.Reader) error {
 		return err
 	}
 
+	c := u.client.Load()
 	c.writing.Lock()
-	if u.held.Load() {
+	if u.held.Load() || u.client.Load() != c {
 		c.writing.Unlock()
 		_, err := reader.Discard(size)
 		return err
@@ -80,7 +81,7 @@ func (u *upstream) pumpOne(c *session, reader *bufio.Reader) error {
 	return err
 }
 
-// passBuffered passes one message on, and with it the further entries of the same search that have arrived.
+// passBuffered passes one message on, and with it what has arrived of the rest of the same search.
 func (c *session) passBuffered(u *upstream, asked relayed, reader *bufio.Reader, size, id int, isEntry bool) error {
 	if _, err := reader.Peek(size); err != nil {
 		return err
@@ -89,7 +90,13 @@ func (c *session) passBuffered(u *upstream, asked relayed, reader *bufio.Reader,
 	for isEntry && size < len(buffered) {
 		next, _, err := ldapwire.Next(buffered[size:])
 		fields := next.Read()
-		if err != nil || fields.Int(ldapwire.TagInteger) != id || fields.Any().Tag != ldapwire.OpSearchEntry {
+		if err != nil || fields.Int(ldapwire.TagInteger) != id {
+			break
+		}
+		op := fields.Any().Tag
+		if isEntry = op == ldapwire.OpSearchEntry; op == ldapwire.OpSearchDone {
+			u.finish(id)
+		} else if !isEntry {
 			break
 		}
 		size += len(next.Raw)

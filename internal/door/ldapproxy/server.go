@@ -65,6 +65,8 @@ type Server struct {
 	askers           askers
 	anonymousAnswers *semaphore.Weighted
 
+	spares spares
+
 	// closing ends with the start of a shutdown.
 	closing  context.Context
 	close    context.CancelFunc
@@ -160,6 +162,7 @@ func (s *Server) Shutdown(ctx context.Context) {
 		}
 	}
 	s.close()
+	s.spares.close()
 	each(func(socket net.Conn) { _ = socket.SetReadDeadline(time.Now()) })
 	stop := context.AfterFunc(ctx, func() { each(func(socket net.Conn) { _ = socket.Close() }) })
 	defer stop()

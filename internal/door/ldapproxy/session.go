@@ -14,6 +14,7 @@ import (
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/factorlock/factorlock/internal/leaf/ldapwire"
+	"github.com/factorlock/factorlock/internal/leaf/rawconn"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -52,6 +53,7 @@ type session struct {
 }
 
 func newSession(server *Server, socket net.Conn) *session {
+	socket = rawconn.Wrap(socket)
 	peer := parseAddress(socket.RemoteAddr().String())
 	return &session{server: server, socket: socket, conn: socket, client: peer, origin: lockout.Origin{By: "proxy"}}
 }
@@ -60,6 +62,8 @@ func (c *session) run(ldaps bool) {
 	defer func() {
 		if p := recover(); p != nil {
 			c.server.Logger.Error("a proxy connection hit a bug", "panic", p, "stack", string(debug.Stack()))
+		} else {
+			c.leaveUpstream()
 		}
 		_ = c.socket.Close()
 		c.dropUpstream()

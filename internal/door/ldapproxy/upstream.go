@@ -15,7 +15,14 @@ import (
 // upstream is a client's own connection to the directory.
 type upstream struct {
 	conn net.Conn
-	dead chan struct{}
+	// client changes when a spare is taken.
+	client atomic.Pointer[session]
+	server string
+	dialed time.Time
+	// marked is set once the connection has carried anything but plain binds and searches. The directory may
+	// remember that past a bind, so it never becomes a spare. Only the client's goroutine uses it.
+	marked bool
+	dead   chan struct{}
 	// held makes the pump drop all but the answer to the proxy's own request.
 	held atomic.Bool
 	// awaited is the ID of the proxy's own request.
@@ -54,20 +61,25 @@ func (c *session) connected() (*upstream, error) {
 		return nil, fmt.Errorf("%w: %w", errUnavailable, err)
 	}
 	c.upstream = &upstream{
-		conn: conn, dead: make(chan struct{}), replies: make(chan []byte, 1),
+		conn: conn, server: serverInUse(backend.Client), dialed: time.Now(), dead: make(chan struct{}), replies: make(chan []byte, 1),
 		pending: map[int]relayed{}, finished: make(chan struct{}, 1),
 	}
-	go c.upstream.pump(c)
+	c.upstream.client.Store(c)
+	go c.upstream.pump()
 	return c.upstream, nil
 }
 
 func (c *session) dropUpstream() {
 	if up := c.upstream; up != nil {
-		up.disown()
-		_ = up.conn.SetDeadline(time.Now())
-		_ = up.conn.Close()
+		up.close()
 		c.upstream = nil
 	}
+}
+
+func (u *upstream) close() {
+	u.disown()
+	_ = u.conn.SetDeadline(time.Now())
+	_ = u.conn.Close()
 }
 
 // holdUpstream waits until nothing else is under way, and keeps it so until release. Otherwise a client could delay
@@ -109,8 +121,7 @@ func (u *upstream) exchange(op, controls []byte, timeout time.Duration) (ldapwir
 	u.held.Store(true)
 	id := 1<<30 + rand.Int32N(1<<30)
 	u.awaited.Store(id)
-	timer := time.AfterFunc(timeout, func() { _ = u.conn.SetDeadline(time.Now()) })
-	defer timer.Stop()
+	_ = u.conn.SetReadDeadline(time.Now().Add(timeout))
 	if u.write(ldapwire.EncodeMessage(int(id), op, controls), timeout) == nil {
 		var frame []byte
 		select {
@@ -121,6 +132,7 @@ func (u *upstream) exchange(op, controls []byte, timeout time.Duration) (ldapwir
 			}
 		}
 		if reply, err := ldapwire.ParseMessage(frame); err == nil && reply.Op.Tag == responseTo[op[0]] {
+			_ = u.conn.SetReadDeadline(time.Time{})
 			return reply, nil
 		}
 	}
@@ -170,7 +182,7 @@ func (u *upstream) expect(id int, asked relayed) bool {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	if _, reused := u.pending[id]; reused {
-		u.unsettled = true
+		u.unsettled, u.marked = true, true
 	}
 	u.pending[id] = asked
 	return !u.closed
@@ -182,7 +194,7 @@ func (u *upstream) forget(id int) bool {
 	defer u.mu.Unlock()
 	_, pending := u.pending[id]
 	delete(u.pending, id)
-	u.unsettled = u.unsettled || pending
+	u.unsettled, u.marked = u.unsettled || pending, u.marked || pending
 	return pending
 }
 

@@ -48,14 +48,20 @@ func TestOneListIsWithheldRefusedAndDocumented(t *testing.T) {
 
 func quietServer() *Server { return New(Options{Logger: slog.New(slog.DiscardHandler)}) }
 
+func upstreamOf(c *session, identity string) *upstream {
+	u := &upstream{identity: identity}
+	u.client.Store(c)
+	return u
+}
+
 func TestEntriesWithoutSecretsAllocateNothing(t *testing.T) {
-	c, u := newSession(quietServer(), scripted{}), &upstream{identity: "cn=app"}
+	u := upstreamOf(newSession(quietServer(), scripted{}), "cn=app")
 	for _, answer := range [][]byte{bytes.Repeat(entryWith("givenName", 50), 100), entryWith("jpegPhoto", 100_000)} {
 		source := bytes.NewReader(nil)
 		reader := bufio.NewReaderSize(source, pumpBuffer)
 		if allocations := testing.AllocsPerRun(100, func() {
 			source.Reset(answer)
-			if err := u.pumpOne(c, reader); err != nil || source.Len()+reader.Buffered() > 0 {
+			if err := u.pumpOne(reader); err != nil || source.Len()+reader.Buffered() > 0 {
 				t.Fatalf("not all was passed on: %v", err)
 			}
 		}); allocations > 0 {
@@ -84,7 +90,7 @@ func TestAnonymousClientsThatDontReadHoldBoundedMemory(t *testing.T) {
 		want := func(identity string, more, inMemory int) {
 			for range more {
 				go func() {
-					_ = (&upstream{identity: identity}).pumpOne(newSession(server, client), bufio.NewReaderSize(bytes.NewReader(entry), pumpBuffer))
+					_ = upstreamOf(newSession(server, client), identity).pumpOne(bufio.NewReaderSize(bytes.NewReader(entry), pumpBuffer))
 				}()
 			}
 			if synctest.Wait(); len(client.writing) != inMemory {
