@@ -8,6 +8,7 @@ import (
 	"hash/fnv"
 	"math"
 	"os"
+	"slices"
 )
 
 // bbolt trusts its pages: one wrong page number makes it loop until memory runs out, and its own check
@@ -99,7 +100,7 @@ func (w *pageWalk) read(id uint64) ([]byte, error) {
 			return nil, err
 		}
 	}
-	page = append(page, make([]byte, int(overflow)*w.pageSize)...)
+	page = slices.Grow(page, int(overflow)*w.pageSize)[:int(1+overflow)*w.pageSize]
 	_, err := w.file.ReadAt(page[w.pageSize:], offset+int64(w.pageSize))
 	return page, err
 }

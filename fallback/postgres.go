@@ -26,7 +26,7 @@ type Postgres struct {
 	found  State
 	// expected is the state that this process last saw or set.
 	expected atomic.Value
-	builder  indexBuilder
+	builder  *indexBuilder
 }
 
 // Close closes every connection.

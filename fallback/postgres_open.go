@@ -55,7 +55,7 @@ func InspectPostgres(ctx context.Context, url string) (status Status, err error)
 }
 
 func openPostgres(ctx context.Context, url string, alone bool) (*Postgres, error) {
-	p := &Postgres{}
+	p := &Postgres{builder: &indexBuilder{}}
 	err := inSetUp(ctx, url, func(ctx context.Context, tx pgx.Tx, state State) error {
 		p.found = state
 		p.expected.Store(state)
