@@ -18,9 +18,9 @@ type Guess struct {
 	Password string
 	// Check tries it; nil asks the engine's own directory.
 	Check Check
-	// Inexact says that Check can fail with the right password too, as a password change can.
-	// Such a failure is never taken for a repeat, nor remembered.
-	Inexact bool
+	// Form is set where Check can fail with the right password too, as a password change can. It holds
+	// whatever else is tested. Only the same form is a repeat, and that is never kept from the directory.
+	Form string
 	// Exempt, if set, picks the users who are checked at once, and are neither counted nor refused.
 	Exempt func(User) bool
 }
@@ -105,14 +105,13 @@ func (e *Engine) try(ctx context.Context, g Guess) (Verdict, Account, error) {
 // verify holds the user's turn from admission until the verdict is stored, so passwords go one at a time.
 func (s *subject) verify(ctx context.Context, f flow, g Guess) (Verdict, Account, error) {
 	e, policy := s.engine, s.engine.policy.Load()
-	var p password
-	if !g.Inexact {
-		p.fingerprint = policy.Smart.fingerprint(s.ID, g.Password)
-	}
+	p := password{fingerprint: policy.Smart.fingerprint(s.ID, g)}
 	var held bool
 	a, account, err := s.admit(ctx, request{flow: f, method: policy.PasswordMethod, origin: g.Origin, password: g.Password,
 		admit: func(l *ledger, a attempt) (err error) {
-			p.changed, p.admitted = s.PasswordChanged, l.now
+			if p.admitted = l.now; g.Form == "" {
+				p.changed = s.PasswordChanged
+			}
 			held, err = l.admitPassword(a, p)
 			return err
 		},

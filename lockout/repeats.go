@@ -27,12 +27,16 @@ type password struct {
 }
 
 // fingerprint differs for each user, and is of no use without the key.
-func (s *Smart) fingerprint(userID, password string) string {
-	if !s.remembersPasswords() || password == "" {
+func (s *Smart) fingerprint(userID string, g Guess) string {
+	if !s.remembersPasswords() || g.Password == "" {
 		return ""
 	}
 	mac := hmac.New(sha256.New, s.Key)
-	mac.Write(append(append(binary.AppendUvarint(nil, uint64(len(userID))), userID...), password...))
+	if g.Form != "" {
+		// No user's ID is empty, so a zero sets these apart.
+		mac.Write(append(binary.AppendUvarint([]byte{0}, uint64(len(g.Form))), g.Form...))
+	}
+	mac.Write(append(append(binary.AppendUvarint(nil, uint64(len(userID))), userID...), g.Password...))
 	return idEncoding.EncodeToString(mac.Sum(nil)[:fingerprintSize])
 }
 

@@ -71,14 +71,14 @@ func TestRepeatReachesTheDirectory(t *testing.T) {
 	}
 }
 
-func TestInexactFailureIsNeverARepeat(t *testing.T) {
+func TestFailureInAnotherFormHoldsNothingBack(t *testing.T) {
 	inWorld(t, smart(thirdLocks()), func(t *testing.T, w *world) {
 		w.setPassword("right")
-		for range 2 {
-			_, _, err := w.Try(ctx, Guess{Name: "alice", Origin: w.from("home"), Password: "right", Inexact: true, Check: must(w.PasswordCheck("wrong"))})
+		for _, form := range []string{"code 1", "code 1", "code 2"} {
+			_, _, err := w.Try(ctx, Guess{Name: "alice", Origin: w.from("home"), Password: "right", Form: form, Check: must(w.PasswordCheck("wrong"))})
 			equal(t, "try", err, nil)
 		}
-		equal(t, "counted", w.status().Counters["PASSWORD"], 2)
+		equal(t, "counted, and checked", fmt.Sprint(w.status().Counters["PASSWORD"], w.dir.checks.Load()), "2 3")
 		w.tries("home", "right", "success")
 	})
 }

@@ -71,8 +71,8 @@ func TestSprayedPasswordIsBlockedAsAnOldPasswordToo(t *testing.T) {
 	})
 }
 
-// A change can fail although its old password is right, so rule 9 must learn nothing from one.
-func TestFailedChangeIsCountedAndNeverHoldsBackABind(t *testing.T) {
+// A change can fail although its old password is right, so it must say nothing about binds.
+func TestFailedChangeCountsOnceAndNeverHoldsBackABind(t *testing.T) {
 	onSmart(t, func(l *lab) {
 		_, wrongOld := l.readyForChanges()
 		if !l.isAD() {
@@ -80,9 +80,9 @@ func TestFailedChangeIsCountedAndNeverHoldsBackABind(t *testing.T) {
 		}
 		l.awaitPasswordChanged(l.connect())
 		owner := l.signsInAt(home, l.dn, right)
-		for failures := 1; failures <= 2; failures++ {
+		for range 2 {
 			l.wantChangeRefused(owner, l.dn, newPassword, wrongOld)
-			l.wantState(failures, false)
+			l.wantState(1, false)
 		}
 		l.signsInAt(home, l.dn, right)
 		l.wantLikeWrong(l.at(home), l.dn, newPassword)

@@ -16,8 +16,8 @@ import (
 type attempt struct {
 	request
 	name, password string
-	// inexact marks a request that can fail with the right password too.
-	inexact bool
+	// form is empty for a plain bind; see [lockout.Guess].
+	form string
 	// encode builds the request for the directory, naming the entry that name resolved to.
 	encode func(dn string) []byte
 	read   func(directory.Answer, directory.Vendor) (lockout.Verdict, error)
@@ -68,7 +68,7 @@ func (c *session) try(backend *Backend, a attempt) outcome {
 		answer.Expired, answer.Locked, answer.MustChange = o.reply.PasswordPolicy()
 		verdict, err := a.read(answer, vendor)
 		plain := err == nil && (verdict.Result == lockout.Failure || verdict.Reason == "")
-		up.marked = up.marked || a.inexact || !plain
+		up.marked = up.marked || a.form != "" || !plain
 		return verdict, err
 	}
 	// An exempt account need not be an entry: a root DN is none.
@@ -77,7 +77,7 @@ func (c *session) try(backend *Backend, a attempt) outcome {
 	} else {
 		o.verdict, _, o.err = backend.Engine.Try(c.server.closing, lockout.Guess{
 			Name: a.name, Scope: lockout.ScopeBind, Origin: origin, Exempt: c.server.isExempt,
-			Password: a.password, Inexact: a.inexact, Check: check,
+			Password: a.password, Form: a.form, Check: check,
 		})
 	}
 	switch {

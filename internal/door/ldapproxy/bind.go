@@ -76,7 +76,7 @@ func (c *session) tryBind(r request, version ldapwire.Element, name string, cred
 	}
 	o := c.try(backend, attempt{
 		request: r, name: name, password: string(credentials.Body), wrong: wrongPassword, read: readBind,
-		inexact: slices.ContainsFunc(r.controls, func(control ldapwire.Control) bool { return slices.Contains(otpControls, control.OID) }),
+		form: string(keepControls(r.Controls, func(oid string) bool { return slices.Contains(otpControls, oid) })),
 		encode: func(dn string) []byte {
 			return ldapwire.Encode(ldapwire.OpBind, version.Raw, ldapwire.EncodeText(dn), credentials.Raw)
 		},

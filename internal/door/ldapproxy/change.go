@@ -45,7 +45,7 @@ func (c *session) changePassword(r request, change *passwordChange) error {
 	o := outcome{err: errBusy}
 	if quiet {
 		o = c.try(backend, attempt{
-			request: r, name: cmp.Or(change.target, c.identity()), password: change.old, inexact: true,
+			request: r, name: cmp.Or(change.target, c.identity()), password: change.old, form: "change " + change.attribute,
 			encode: change.encode, wrong: change.wrong, read: change.read,
 		})
 	}
