@@ -29,10 +29,19 @@ type desk struct {
 	json bool
 }
 
+// report prints a sentence, or with --json the answer itself.
+func (d desk) report(command *cobra.Command, answer any, format string, args ...any) error {
+	if d.json {
+		return printJSON(command.OutOrStdout(), answer)
+	}
+	say(command.OutOrStdout(), format, args...)
+	return nil
+}
+
 func deskCommand(command *cobra.Command, do func(*cobra.Command, desk, []string) error) *cobra.Command {
 	flags := command.Flags()
 	address := flags.String("url", "", "the daemon's API (default $FACTORLOCK_URL, or "+defaultURL+")")
-	tokenFile := flags.String("token-file", "", "a `file` with the secret of an admin token (default: the secret in $FACTORLOCK_TOKEN)")
+	tokenFile := flags.String("token-file", "", "a `file` with the secret of a token (default: the secret in $FACTORLOCK_TOKEN)")
 	caFile := flags.String("ca-file", "", "a PEM `file` to verify the daemon with (default $FACTORLOCK_CA_FILE, or the system's CAs)")
 	asJSON := flags.Bool("json", false, "print JSON")
 	command.ValidArgsFunction = cobra.NoFileCompletions
@@ -42,7 +51,10 @@ func deskCommand(command *cobra.Command, do func(*cobra.Command, desk, []string)
 		if err != nil {
 			return &exitError{exitUsage, err}
 		}
-		return explainCall(base, do(command, desk{api, *asJSON}, args))
+		if err = do(command, desk{api, *asJSON}, args); err != nil && command.Context().Err() != nil {
+			return errors.New("interrupted")
+		}
+		return explainCall(base, err)
 	})
 	return command
 }
@@ -55,7 +67,7 @@ func newClient(base, tokenFile, caFile string) (_ *client.Client, err error) {
 		}
 	}
 	if token == "" {
-		return nil, errors.New(`no token: set FACTORLOCK_TOKEN to the secret of a token with the role "admin", or use --token-file`)
+		return nil, errors.New(`no token: set FACTORLOCK_TOKEN to the secret of a token with the role "admin" (or "read", to look only), or use --token-file`)
 	}
 	secure := &tls.Config{MinVersion: tls.VersionTLS12}
 	if caFile != "" {
@@ -82,11 +94,12 @@ func explainCall(base string, err error) error {
 	return err
 }
 
-func aboutUser(user string, err error) error {
+// about says which argument a refusal concerns.
+func about(argument string, err error) error {
 	if code := client.CodeOf(err); code == "" || code == client.CodeUnauthenticated || code == client.CodeForbidden {
 		return err
 	}
-	return fmt.Errorf("%s: %w", printable(user), err)
+	return fmt.Errorf("%s: %w", printable(argument), err)
 }
 
 func lockCause(lock *client.Lock) string {

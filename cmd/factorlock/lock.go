@@ -8,12 +8,8 @@ func lockCommand() *cobra.Command {
 	return deskCommand(command, func(command *cobra.Command, d desk, args []string) error {
 		account, err := d.Lock(command.Context(), args[0], *note)
 		if err != nil {
-			return aboutUser(args[0], err)
+			return about(args[0], err)
 		}
-		if d.json {
-			return printJSON(command.OutOrStdout(), account)
-		}
-		say(command.OutOrStdout(), "%s is locked.", printable(account.Name))
-		return nil
+		return d.report(command, account, "%s is locked.", printable(account.Name))
 	})
 }

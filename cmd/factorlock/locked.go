@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"io"
 
 	"github.com/spf13/cobra"
 
@@ -31,13 +32,26 @@ func lockedCommand() *cobra.Command {
 		case len(all.Users) == 0:
 			say(out, "No account is locked.")
 		default:
-			list := table{{"USER", "REASON", "METHOD", "SINCE", "UNTIL"}}
-			for _, account := range all.Users {
-				lock := cmp.Or(account.Lock, account.WouldLock)
-				list.row(account.Name, lock.Reason, cmp.Or(lock.Method, "-"), clock(lock.Since, "-"), clock(lock.Until, "-"))
-			}
-			list.print(out)
+			printLocked(out, all.Users)
 		}
 		return nil
 	})
+}
+
+func printLocked(out io.Writer, accounts []client.Account) {
+	list := table{{"USER", "REASON", "METHOD", "SINCE", "UNTIL"}}
+	if cmp.Or(accounts[0].Lock, accounts[0].WouldLock).Scope != "" {
+		list[0] = append(list[0], "SCOPE", "CAUSE")
+	}
+	for _, account := range accounts {
+		lock, cause := cmp.Or(account.Lock, account.WouldLock), "-"
+		if d := account.Diagnosis; d != nil {
+			if cause = string(d.Cause); d.Cause == client.CausePasswordKnown {
+				cause += " !!!"
+			}
+		}
+		cells := []string{account.Name, lock.Reason, cmp.Or(lock.Method, "-"), clock(lock.Since, "-"), clock(lock.Until, "-"), string(lock.Scope), cause}
+		list.row(cells[:len(list[0])]...)
+	}
+	list.print(out)
 }

@@ -2,7 +2,9 @@ package main
 
 import (
 	"path/filepath"
+	"regexp"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/rogpeppe/go-internal/testscript"
@@ -14,14 +16,32 @@ import (
 
 func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"factorlock": main}) }
 
-// TestScripts gives each script a daemon on the embedded directory, where the third failure locks.
-func TestScripts(t *testing.T) {
+func TestScripts(t *testing.T) { runScripts(t, "testdata", "") }
+
+func TestSmartScripts(t *testing.T) {
+	runScripts(t, "testdata/smart", `[smart]
+key = "a-key-of-32-characters-for-tests"
+spray = { accounts = 3 }
+[[http.tokens]]
+name = "auditor"
+role = "read"
+secret = "read-token-for-tests"`)
+}
+
+// runScripts gives each script a daemon on the embedded directory, where the third failure locks.
+func runScripts(t *testing.T, folder, tables string) {
 	type daemonKey struct{}
+	// A source may hold Go's escapes.
+	from := func(ts *testscript.TestScript, escaped string) (*client.Client, string) {
+		source, err := strconv.Unquote(`"` + escaped + `"`)
+		ts.Check(err)
+		return ts.Value(daemonKey{}).(*daemontest.Daemon).Login, source
+	}
 	testscript.Run(t, testscript.Params{
-		Dir: "testdata", RequireExplicitExec: true,
+		Dir: folder, RequireExplicitExec: true,
 		Setup: func(env *testscript.Env) error {
 			server := daemontest.Embedded(t, testenv.ProfileMSAD)
-			config := daemontest.Config{Server: server, Policy: "max_failures = 2"}
+			config := daemontest.Config{Server: server, Policy: "max_failures = 2", Tables: tables}
 			d := daemontest.Start(t, config)
 			env.Values[daemonKey{}] = d
 			env.Vars = append(env.Vars, "TZ=UTC", "FACTORLOCK_URL="+d.API, "FACTORLOCK_TOKEN="+daemontest.AdminToken,
@@ -32,17 +52,31 @@ func TestScripts(t *testing.T) {
 			return server.AddUser("日本")
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
-			// guess USER METHOD SOURCE fails one attempt. SOURCE may hold Go's escapes.
+			// signin USER PASSWORD SOURCE [CODE] signs in, or is refused with that code.
+			"signin": func(ts *testscript.TestScript, _ bool, args []string) {
+				api, source := from(ts, args[2])
+				_, err := api.SignIn(t.Context(), client.SignInRequest{User: args[0], Password: args[1], Source: source})
+				if code := string(client.CodeOf(err)); code != strings.Join(args[3:], "") || code == "" && err != nil {
+					ts.Fatalf("got %q, %v", code, err)
+				}
+			},
+			// guess USER METHOD SOURCE [PASSWORD] fails one attempt, after giving the password.
 			"guess": func(ts *testscript.TestScript, _ bool, args []string) {
-				api := ts.Value(daemonKey{}).(*daemontest.Daemon).Login
-				source, err := strconv.Unquote(`"` + args[2] + `"`)
-				ts.Check(err)
+				api, source := from(ts, args[2])
 				flow, err := api.Start(t.Context(), client.FlowRequest{User: args[0], Source: source})
 				ts.Check(err)
+				for _, password := range args[3:] {
+					_, err = api.Password(t.Context(), flow.ID, password)
+					ts.Check(err)
+				}
 				attempt, err := api.Reserve(t.Context(), flow.ID, args[1])
 				ts.Check(err)
 				_, err = api.Report(t.Context(), flow.ID, attempt, client.Failure)
 				ts.Check(err)
+			},
+			// capture REGEXP puts what its group matched in the last output into $CAPTURED.
+			"capture": func(ts *testscript.TestScript, _ bool, args []string) {
+				ts.Setenv("CAPTURED", regexp.MustCompile(args[0]).FindStringSubmatch(ts.ReadFile("stdout"))[1])
 			},
 			// exits CODE ARGS... runs factorlock, and checks its exit code.
 			"exits": func(ts *testscript.TestScript, _ bool, args []string) {

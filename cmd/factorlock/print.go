@@ -86,9 +86,11 @@ func columns(text string) int {
 	return n
 }
 
+const clockLayout = "2006-01-02 15:04:05 MST"
+
 func clock(t *time.Time, otherwise string) string {
 	if t == nil {
 		return otherwise
 	}
-	return t.Local().Format("2006-01-02 15:04:05 MST")
+	return t.Local().Format(clockLayout)
 }

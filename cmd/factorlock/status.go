@@ -22,7 +22,7 @@ func statusCommand() *cobra.Command {
 	return deskCommand(command, func(command *cobra.Command, d desk, args []string) error {
 		account, err := d.Status(command.Context(), args[0])
 		if err != nil {
-			return aboutUser(args[0], err)
+			return about(args[0], err)
 		}
 		if d.json {
 			err = printJSON(command.OutOrStdout(), account)
@@ -37,6 +37,20 @@ func statusCommand() *cobra.Command {
 }
 
 func printAccount(out io.Writer, account client.Account) {
+	printDiagnosis(out, account.Diagnosis)
+	printFacts(out, account)
+	if account.Counters != nil {
+		printCounters(out, account)
+	}
+	if len(account.History) > 0 {
+		printHistory(out, account.History)
+	} else if len(account.RecentFailures) > 0 {
+		printRecent(out, account.RecentFailures)
+	}
+	printFamiliar(out, account.Familiar)
+}
+
+func printFacts(out io.Writer, account client.Account) {
 	var facts table
 	facts.row("User:", account.Name)
 	facts.row("DN:", account.DN)
@@ -50,6 +64,11 @@ func printAccount(out io.Writer, account client.Account) {
 		facts.row("State:", "not locked")
 	}
 	if lock != nil {
+		if lock.Scope == client.ScopeStrangers {
+			facts.row("Scope:", "strangers only; the user can still sign in from familiar sources")
+		} else if lock.Scope != "" {
+			facts.row("Scope:", string(lock.Scope))
+		}
 		facts.row("Since:", clock(lock.Since, "unknown"))
 		facts.row("Until:", clock(lock.Until, "someone unlocks it"))
 		if lock.Note != "" {
@@ -68,19 +87,27 @@ func printAccount(out io.Writer, account client.Account) {
 		facts.row("Counters:", "unsupported on this directory")
 	}
 	facts.print(out)
+}
 
-	if account.Counters != nil {
-		counters := table{{}, {"METHOD", "FAILURES", "REMAINING"}}
-		for _, method := range slices.Sorted(maps.Keys(account.Counters)) {
-			counters.row(method, strconv.Itoa(account.Counters[method]), strconv.Itoa(account.Remaining[method]))
-		}
-		counters.print(out)
+func printCounters(out io.Writer, account client.Account) {
+	counters := table{{}, {"METHOD", "FAILURES", "REMAINING"}}
+	if account.Strangers != nil {
+		counters[1] = []string{"METHOD", "FAILURES", "BY STRANGERS", "REMAINING FOR THE OWNER"}
 	}
-	if len(account.RecentFailures) > 0 {
-		failures := table{{}, {"LAST FAILURES", "METHOD", "THROUGH", "FROM"}}
-		for _, failure := range account.RecentFailures {
-			failures.row(clock(&failure.At, ""), failure.Method, cmp.Or(failure.By, "-"), cmp.Or(failure.Source, "-"))
+	for _, method := range slices.Sorted(maps.Keys(account.Counters)) {
+		cells := []string{method, strconv.Itoa(account.Counters[method])}
+		if account.Strangers != nil {
+			cells = append(cells, strconv.Itoa(account.Strangers.Counters[method]))
 		}
-		failures.print(out)
+		counters.row(append(cells, strconv.Itoa(account.Remaining[method]))...)
 	}
+	counters.print(out)
+}
+
+func printRecent(out io.Writer, recent []client.RecentFailure) {
+	failures := table{{}, {"LAST FAILURES", "METHOD", "THROUGH", "FROM"}}
+	for _, failure := range recent {
+		failures.row(clock(&failure.At, ""), failure.Method, cmp.Or(failure.By, "-"), cmp.Or(failure.Source, "-"))
+	}
+	failures.print(out)
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"fmt"
 
 	"github.com/spf13/cobra"
 
@@ -10,36 +11,64 @@ import (
 
 func unlockCommand() *cobra.Command {
 	command := &cobra.Command{
-		Use: "unlock USER...", Short: "Lift every lock of the users, the directory's too, and clear their counters", Args: takes("one or more users", cobra.MinimumNArgs(1)),
+		Use: "unlock {USER... | --all}", Short: "Lift every lock of the users, the directory's too, and clear their counters",
+		Example: `  factorlock unlock alice --note 'ticket 7'
+  factorlock unlock --all --method PASSWORD --since 2h --dry-run`,
 	}
-	note := command.Flags().String("note", "", "why; written to the audit log")
-	return deskCommand(command, func(command *cobra.Command, d desk, users []string) error {
-		out, code := command.OutOrStdout(), 0
-		for _, user := range users {
-			account, err := d.Unlock(command.Context(), user, *note)
-			switch client.CodeOf(err) {
-			case client.CodeUnknownUser:
-				if code == 0 {
-					code = exitUnknownUser
-				}
-			case client.CodeUnavailable, client.CodeInvalidRequest, client.CodeNotFound:
-				code = exitFailure
-			default:
-				if err != nil {
-					return err // The others would fare no better.
-				}
-			}
-			if _, refused := errors.AsType[*client.Error](err); refused {
-				complain(command.ErrOrStderr(), aboutUser(user, err))
-			} else if !d.json {
-				say(out, "%s is unlocked.", printable(account.Name))
-			} else if err := printJSON(out, account); err != nil {
-				return err
+	var bulk client.BulkUnlock
+	flags := command.Flags()
+	all := flags.Bool("all", false, "unlock everyone whom failures have locked, except those whom an administrator has")
+	flags.StringVar(&bulk.Note, "note", "", "why; written to the audit log")
+	flags.StringVar(&bulk.Method, "method", "", "with --all: only the locks of the method with this `ID`")
+	flags.Var(pastTime{&bulk.Since}, "since", "with --all: only the locks that began since then, such as 2h, 2026-01-02 or 2026-01-02T15:04:05Z")
+	flags.BoolVar(&bulk.DryRun, "dry-run", false, "with --all: list the accounts, and change nothing")
+	command.Args = func(_ *cobra.Command, users []string) error {
+		if *all == (len(users) > 0) {
+			return errors.New("unlock takes one or more users, or else --all")
+		}
+		for _, name := range []string{"method", "since", "dry-run"} {
+			if flags.Changed(name) && !*all {
+				return fmt.Errorf("--%s works only with --all", name)
 			}
 		}
-		if code != 0 {
-			return &exitError{code: code}
+		// A script's unset variable must not widen the selection to every method.
+		if flags.Changed("method") && bulk.Method == "" {
+			return errors.New("--method is empty")
 		}
 		return nil
+	}
+	return deskCommand(command, func(command *cobra.Command, d desk, users []string) error {
+		if *all {
+			return unlockAll(command, d, bulk)
+		}
+		return unlockUsers(command, d, users, bulk.Note)
 	})
+}
+
+func unlockUsers(command *cobra.Command, d desk, users []string, note string) error {
+	code := 0
+	for _, user := range users {
+		account, err := d.Unlock(command.Context(), user, note)
+		switch client.CodeOf(err) {
+		case client.CodeUnknownUser:
+			if code == 0 {
+				code = exitUnknownUser
+			}
+		case client.CodeUnavailable, client.CodeInvalidRequest, client.CodeNotFound:
+			code = exitFailure
+		default:
+			if err != nil {
+				return err // The others would fare no better.
+			}
+		}
+		if _, refused := errors.AsType[*client.Error](err); refused {
+			complain(command.ErrOrStderr(), about(user, err))
+		} else if err := d.report(command, account, "%s is unlocked.", printable(account.Name)); err != nil {
+			return err
+		}
+	}
+	if code != 0 {
+		return &exitError{code: code}
+	}
+	return nil
 }

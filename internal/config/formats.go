@@ -21,8 +21,8 @@ var (
 	attributeType   = regexp.MustCompile(`^(?:[A-Za-z][A-Za-z0-9-]*|\d+(?:\.\d+)+)$`)
 )
 
-// parseDuration is time.ParseDuration with days and without signs.
-func parseDuration(text string) (total time.Duration, err error) {
+// ParseDuration is time.ParseDuration with days and without signs.
+func ParseDuration(text string) (total time.Duration, err error) {
 	if !durationPattern.MatchString(text) {
 		return 0, errors.New(`is not a duration; use the units ms, s, m, h and d, as in "30m" or "1d12h"`)
 	}
@@ -49,7 +49,7 @@ func (v value) duration(fallback time.Duration) time.Duration {
 	text, ok := get[string](v, `a duration such as "30m"`)
 	v.failIf(bareNumber.MatchString(text), `has no unit; write a duration such as "30s", "30m", "12h" or "7d"`)
 	v.failIf(strings.HasPrefix(text, "-"), "is negative; remove the sign")
-	if d, err := parseDuration(text); ok && !v.failOn(err) {
+	if d, err := ParseDuration(text); ok && !v.failOn(err) {
 		return d
 	}
 	return fallback

@@ -1,0 +1,27 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/factorlock/factorlock/client"
+)
+
+func forgetCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use: "forget USER SOURCE", Short: "Forget one of a user's familiar sources, as after a stolen laptop",
+		Args: takes("a user and a source", cobra.ExactArgs(2)),
+	}
+	return deskCommand(command, func(command *cobra.Command, d desk, args []string) error {
+		account, err := d.Forget(command.Context(), args[0], args[1])
+		if client.CodeOf(err) == client.CodeUnknownSource {
+			return fmt.Errorf(`%w; "factorlock status" lists those that are`, about(args[1], err))
+		}
+		if err != nil {
+			return about(args[0], err)
+		}
+		return d.report(command, account, "%s is no longer familiar to %s. A sign-in from there makes it familiar again, so change a password that may be stolen.",
+			printable(args[1]), printable(account.Name))
+	})
+}
