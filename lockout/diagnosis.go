@@ -2,7 +2,10 @@ package lockout
 
 import (
 	"fmt"
+	"net/netip"
 	"slices"
+	"strconv"
+	"strings"
 	"time"
 )
 
@@ -58,6 +61,10 @@ func (e evidence) where() string {
 		return "several sources"
 	case e.Source == "":
 		return "an unknown source"
+	}
+	if _, err := netip.ParseAddr(strings.TrimSuffix(e.Source, "/64")); err != nil {
+		// A caller's own text must not read as part of the advice.
+		return strconv.Quote(e.Source)
 	}
 	return e.Source
 }
@@ -137,7 +144,7 @@ func (h history) causeOfFailures(lock *Lock) *Diagnosis {
 	case guessing:
 		advice := "Ask the user whether that was them."
 		if lock != nil && lock.Strangers {
-			advice = "The user can still sign in from familiar sources, so unlock the account only if they need a new one."
+			advice = "The lock holds only for unfamiliar sources, so unlock the account only if the user needs to sign in from one."
 		}
 		return &Diagnosis{CauseGuessing, fmt.Sprintf("Someone at %s has failed %s %s, and has not signed in from there since. %s",
 			foreign.where(), foreign.credential(), foreign.howOften(), advice)}

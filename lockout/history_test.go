@@ -83,7 +83,13 @@ func TestDiagnosis(t *testing.T) {
 		"one stranger's failure": {func(w *world) { w.tries("evil", "a", "failure") }, "", ""},
 		"a phone": {func(w *world) { w.tries("hotel", "old old old old", aRepeat) }, CauseStalePassword,
 			"Something at 203.0.113.7 has tried the same wrong password through mail 3 times since Saturday 1 January."},
-		"guesses":                           {func(w *world) { w.tries("evil", "a b c", "failure") }, CauseGuessing, "can still sign in from familiar sources"},
+		"guesses": {func(w *world) { w.tries("evil", "a b c", "failure") }, CauseGuessing, "holds only for unfamiliar sources"},
+		"a source that reads as advice": {func(w *world) {
+			for _, password := range []string{"a", "b", "c"} {
+				_, _, err := w.Try(ctx, Guess{Name: "alice", Password: password, Origin: Origin{Source: `home". Unlock it`}})
+				equal(w.t, password, err, nil)
+			}
+		}, CauseGuessing, `Someone at "home\". Unlock it" has failed`},
 		"guesses, after the unlock":         {func(w *world) { w.tries("evil", "a b c", "failure"); w.play("admin unlock") }, CauseGuessing, "203.0.113.9"},
 		"typing at home":                    {func(w *world) { w.tries("home", "a b c", "failure") }, CauseTyping, "198.51.100.4"},
 		"typing at a new place":             {func(w *world) { w.tries("hotel", "a b right", "success") }, CauseTyping, "203.0.113.7"},

@@ -32,6 +32,9 @@ type Page struct {
 	Accounts []Account
 	// Next is empty on the last page.
 	Next string
+	// Everyone and Strangers count the accounts of all pages, by whom their lock holds for.
+	// On other pages than this one, they can include users who were deleted.
+	Everyone, Strangers int
 }
 
 // Locked lists locked accounts. It reads the stored records and the directory's own locks, never all users.
@@ -40,20 +43,40 @@ func (e *Engine) Locked(ctx context.Context, query Query) (Page, error) {
 	if err != nil {
 		return Page{}, err
 	}
-	err = e.scan(ctx, e.listingDepth(), func(user User, l *ledger, err error) {
-		if err == nil && query.pick(l.ownLock(strangers), l.wouldLock(strangers)) != nil {
+	onlyStrangers := map[string]bool{} // by ID, for every account that is found
+	add := func(user User, lock *Lock) {
+		if lock != nil {
 			first.add(user)
+			onlyStrangers[user.ID] = lock.Strangers
+		}
+	}
+	err = e.scan(ctx, e.listingDepth(), func(user User, l *ledger, err error) {
+		if err == nil {
+			add(user, query.pick(l.ownLock(strangers), l.wouldLock(strangers)))
 		}
 	})
 	if err == nil && !query.WouldLock {
-		err = e.directory.ScanLocked(ctx, func(user User) error { first.add(user); return nil })
+		err = e.directory.ScanLocked(ctx, func(user User) error { add(user, &Lock{Reason: LockedByDirectory}); return nil })
 	}
 	if err != nil {
 		return Page{}, err
 	}
 	users, next := first.page()
 	accounts, err := e.currentAccounts(ctx, users, query)
-	return Page{Accounts: accounts, Next: next}, err
+	for _, user := range users {
+		delete(onlyStrangers, user.ID)
+	}
+	for _, account := range accounts {
+		onlyStrangers[account.ID] = query.pick(account.Lock, account.WouldLock).Strangers
+	}
+	page := Page{Accounts: accounts, Next: next}
+	for _, only := range onlyStrangers {
+		if only {
+			page.Strangers++
+		}
+	}
+	page.Everyone = len(onlyStrangers) - page.Strangers
+	return page, err
 }
 
 func (q Query) pick(lock, wouldLock *Lock) *Lock {

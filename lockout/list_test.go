@@ -36,6 +36,24 @@ func (w *world) survey() string {
 	return fmt.Sprintf("locked=%d would=%d recent=%d unreadable=%d", s.Locked, s.WouldLock, s.RecentlyFailed, s.Unreadable)
 }
 
+func TestLockedCountsAllPagesByScope(t *testing.T) {
+	inWorld(t, smart(thirdLocks()), func(t *testing.T, w *world) {
+		w.failThrice("bob")
+		w.failThrice("carol")
+		w.failThrice("dave")
+		w.dir.lockNatively(w.failThrice("erin"))
+		must(w.Lock(ctx, "alice", "", helpDesk))
+		counts := func(query Query) string {
+			page := must(w.Locked(ctx, query))
+			return fmt.Sprint(page.Everyone, page.Strangers)
+		}
+		equal(t, "on the first page", counts(Query{Limit: 2}), "2 3")
+		equal(t, "on the second", counts(Query{Limit: 2, After: must(w.Locked(ctx, Query{Limit: 2})).Next}), "2 3")
+		delete(w.dir.entries, "id-bob")
+		equal(t, "after a deletion", counts(Query{}), "2 2")
+	})
+}
+
 func TestLockedListsEachLockedAccountOnce(t *testing.T) {
 	inWorld(t, thirdLocks(), func(t *testing.T, w *world) {
 		w.play("2x bind wrong")
