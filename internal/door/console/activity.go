@@ -14,6 +14,9 @@ const (
 	slotCount  = 30
 )
 
+// noMethod holds what is in the totals only.
+const noMethod lockout.Method = ""
+
 // Activity counts this daemon's failures and lockouts of the last hour, by method.
 // It keeps no names, and its size depends only on the number of configured methods.
 type Activity struct {
@@ -26,21 +29,33 @@ type slot struct {
 	tallies map[lockout.Method]tally
 }
 
-type tally struct{ Failures, Lockouts int }
+// tally keeps apart what was counted, and the repeats and blocked tries that were not.
+type tally struct{ Failures, Lockouts, StrangersLockouts, Repeats, Blocked int }
 
 func (t tally) plus(other tally) tally {
-	return tally{t.Failures + other.Failures, t.Lockouts + other.Lockouts}
+	return tally{
+		t.Failures + other.Failures, t.Lockouts + other.Lockouts, t.StrangersLockouts + other.StrangersLockouts,
+		t.Repeats + other.Repeats, t.Blocked + other.Blocked,
+	}
 }
 
 // NewActivity returns an activity with nothing in it.
 func NewActivity() *Activity { return &Activity{} }
 
-// Observe takes the engine's events. Successes and refusals, which are most of them, take no lock.
+// Observe takes the engine's events. Successes and most refusals take no lock.
 func (a *Activity) Observe(event lockout.Event) {
+	attempt := event.Kind == lockout.EventAttempt
+	locked := event.Kind == lockout.EventLock && event.Lock != nil && event.Lock.Reason == lockout.LockedByFailures
 	switch {
-	case event.Kind == lockout.EventAttempt && event.Result == lockout.Failure:
+	case attempt && event.Reason == lockout.ReasonRepeatedPassword:
+		a.add(event.Time, noMethod, tally{Repeats: 1})
+	case attempt && event.Result == lockout.Failure:
 		a.add(event.Time, event.Method, tally{Failures: 1})
-	case event.Kind == lockout.EventLock && event.Lock != nil && event.Lock.Reason == lockout.LockedByFailures:
+	case attempt && event.Result == lockout.Refused && event.Block != nil:
+		a.add(event.Time, noMethod, tally{Blocked: 1})
+	case locked && event.Lock.Strangers:
+		a.add(event.Time, event.Lock.Method, tally{StrangersLockouts: 1})
+	case locked:
 		a.add(event.Time, event.Lock.Method, tally{Lockouts: 1})
 	}
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/factorlock/factorlock/lockout"
 )
 
-// The plot's place in the SVG's view box, which overview.html gives as 340 by 164.
+// The plot's place in the SVG's view box, which chart.html gives as 340 by 164.
 const (
 	plotLeft   = 38
 	plotBottom = 126
@@ -44,6 +44,8 @@ type bar struct {
 type mark struct {
 	X     int
 	Label string
+	// Strangers is set if only they were locked out.
+	Strangers bool
 }
 
 type gridLine struct {
@@ -61,6 +63,7 @@ func newChart(hour [slotCount]slot, configured []lockout.Method) chart {
 		}
 		c.Total, tallest = c.Total.plus(all), max(tallest, all.Failures)
 	}
+	delete(totals, noMethod)
 	// A method that a reload removed stays until its failures have left the chart.
 	removed := slices.DeleteFunc(slices.Sorted(maps.Keys(totals)), func(m lockout.Method) bool { return slices.Contains(configured, m) })
 	for i, method := range slices.Concat(configured, removed) {
@@ -78,6 +81,7 @@ func (c *chart) drawSlot(s slot, x, top int) {
 	when := s.start.Local().Format("15:04")
 	y := float64(plotBottom)
 	var lockouts []string
+	onlyStrangers := true
 	for _, series := range c.Series {
 		t := s.tallies[series.Method]
 		if t.Failures > 0 {
@@ -89,10 +93,14 @@ func (c *chart) drawSlot(s slot, x, top int) {
 		}
 		if t.Lockouts > 0 {
 			lockouts = append(lockouts, words.Count(t.Lockouts, string(series.Method)+" lockout"))
+			onlyStrangers = false
+		}
+		if t.StrangersLockouts > 0 {
+			lockouts = append(lockouts, words.Count(t.StrangersLockouts, string(series.Method)+" lockout")+" of strangers")
 		}
 	}
 	if lockouts != nil {
-		c.Marks = append(c.Marks, mark{X: x, Label: when + ": " + strings.Join(lockouts, ", ")})
+		c.Marks = append(c.Marks, mark{X: x, Label: when + ": " + strings.Join(lockouts, ", "), Strangers: onlyStrangers})
 	}
 }
 

@@ -42,6 +42,24 @@ func TestChartHoldsOnlyTheLastHoursFailuresAndLockouts(t *testing.T) {
 	}
 }
 
+func TestChartTellsStrangersLocksAndDrawsNoRepeat(t *testing.T) {
+	activity := NewActivity()
+	lock := func(strangers bool, at time.Time) lockout.Event {
+		return lockout.Event{Kind: lockout.EventLock, Time: at, Lock: &lockout.Lock{Reason: lockout.LockedByFailures, Method: "MTAN", Strangers: strangers}}
+	}
+	repeat := failure("MTAN", noon)
+	repeat.Reason = lockout.ReasonRepeatedPassword
+	blocked := lockout.Event{Kind: lockout.EventAttempt, Result: lockout.Refused, Block: &lockout.Block{}, Time: noon}
+	for _, event := range []lockout.Event{lock(true, noon.Add(-slotLength)), lock(true, noon), lock(false, noon), repeat, repeat, blocked} {
+		activity.Observe(event)
+	}
+	got := newChart(activity.lastHour(noon), []lockout.Method{"MTAN"})
+	if got.Total != (tally{Lockouts: 1, StrangersLockouts: 2, Repeats: 2, Blocked: 1}) || len(got.Series) != 1 || got.Bars != nil ||
+		len(got.Marks) != 2 || !got.Marks[0].Strangers || got.Marks[1].Strangers {
+		t.Errorf("the chart is %+v", got)
+	}
+}
+
 func TestChartFitsAFloodFromManyGoroutines(t *testing.T) {
 	activity := NewActivity()
 	var group sync.WaitGroup

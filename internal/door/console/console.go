@@ -1,4 +1,4 @@
-// Package console is the help desk's web interface: who is locked and why, and a button to unlock them.
+// Package console is the help desk's web interface: who is locked and why, what is under attack, and buttons to clean up.
 //
 // Pages are rendered on the server and hold no script. Every decision about an account is the engine's;
 // the console decides only who may ask.
@@ -9,6 +9,7 @@ import (
 	"context"
 	"log/slog"
 	"net/http"
+	"net/netip"
 	"time"
 
 	"github.com/factorlock/factorlock/directory"
@@ -19,13 +20,23 @@ const (
 	rootPath   = "/console/"
 	signInPath = rootPath + "sign-in"
 	userPath   = rootPath + "user"
+	blocksPath = rootPath + "blocks"
 )
+
+// People is what the console asks the directory itself, as a [directory.Client] answers it.
+type People interface {
+	IsMember(ctx context.Context, user lockout.User, groupDN string) (bool, error)
+	SearchPeople(ctx context.Context, prefix string, limit int) ([]directory.Person, error)
+}
 
 // Options configures the console.
 type Options struct {
 	Engine *lockout.Engine
-	// IsMember reports whether a user is in the group that may use the console.
-	IsMember func(context.Context, lockout.User) (bool, error)
+	People People
+	// The members of AdminGroup may change things, and those of ReadGroup, if there is one, only look.
+	AdminGroup, ReadGroup string
+	// Forwarders are the peers whose X-Forwarded-For is believed.
+	Forwarders []netip.Prefix
 	// Key protects the cookies, and lets daemons that share it share sessions. Nil means a random one.
 	Key []byte
 	// SessionTimeout is how long a sign-in lasts; 0 means an hour.
@@ -68,10 +79,16 @@ func New(options Options) http.Handler {
 	mux.HandleFunc("GET /console/sign-in", c.showSignIn)
 	mux.HandleFunc("POST /console/sign-in", c.signIn)
 	mux.HandleFunc("POST /console/sign-out", c.signOut)
-	mux.HandleFunc("GET /console/{$}", c.forMembers(c.showOverview))
-	mux.HandleFunc("GET /console/user", c.forMembers(c.showUser))
-	mux.HandleFunc("POST /console/unlock", c.forMembers(c.change(c.Engine.Unlock, doneUnlock)))
-	mux.HandleFunc("POST /console/lock", c.forMembers(c.change(c.Engine.Lock, doneLock)))
+	mux.HandleFunc("GET /console/{$}", c.require(reader, c.showOverview))
+	mux.HandleFunc("GET /console/user", c.require(reader, c.showUser))
+	mux.HandleFunc("GET /console/search", c.require(reader, c.search))
+	mux.HandleFunc("GET /console/blocks", c.require(reader, c.showBlocks))
+	mux.HandleFunc("POST /console/unlock", c.require(admin, c.change(c.Engine.Unlock, doneUnlock)))
+	mux.HandleFunc("POST /console/lock", c.require(admin, c.change(c.Engine.Lock, doneLock)))
+	mux.HandleFunc("POST /console/forget", c.require(admin, c.forget))
+	mux.HandleFunc("POST /console/lift", c.require(admin, c.liftBlock))
+	mux.HandleFunc("GET /console/unlock-all", c.require(admin, c.askUnlockAll))
+	mux.HandleFunc("POST /console/unlock-all", c.require(admin, c.unlockAll))
 	mux.HandleFunc("GET /console/", func(w http.ResponseWriter, _ *http.Request) { c.showProblem(w, nil, noSuchPage) })
 	return c.guard(mux)
 }

@@ -4,17 +4,23 @@ import (
 	"bytes"
 	"context"
 	"maps"
+	"slices"
 	"strings"
 	"sync"
 
+	"github.com/factorlock/factorlock/directory"
 	"github.com/factorlock/factorlock/lockout"
 )
 
-const rightPassword = "right"
+const (
+	rightPassword         = "right"
+	adminGroup, readGroup = "cn=helpdesk", "cn=auditors"
+)
 
 type person struct {
 	lockout.Entry
-	member, expired bool
+	member, reader, expired bool
+	displayName, mail       string
 }
 
 // backend is a directory, a group and a store in memory. Tests change it through edit.
@@ -25,7 +31,7 @@ type backend struct {
 	capacity int
 	binds    int
 
-	directoryErr, groupErr, storeErr, scanErr, nativeUnlockErr error
+	directoryErr, groupErr, storeErr, scanErr, nativeUnlockErr, searchErr error
 }
 
 func dnOf(name string) string { return "uid=" + name + ",ou=people,dc=example,dc=test" }
@@ -45,11 +51,14 @@ func (b *backend) add(names ...string) {
 	})
 }
 
-func (b *backend) match(matches func(*person) bool) (lockout.Entry, error) {
+func (b *backend) match(likelyID string, matches func(*person) bool) (lockout.Entry, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.directoryErr != nil {
 		return lockout.Entry{}, b.directoryErr
+	}
+	if p := b.people[likelyID]; p != nil && matches(p) {
+		return p.Entry, nil
 	}
 	for _, p := range b.people {
 		if matches(p) {
@@ -60,11 +69,11 @@ func (b *backend) match(matches func(*person) bool) (lockout.Entry, error) {
 }
 
 func (b *backend) Find(_ context.Context, name string, _ lockout.Scope) (lockout.Entry, error) {
-	return b.match(func(p *person) bool { return strings.EqualFold(p.Name, name) || p.DN == name })
+	return b.match(name, func(p *person) bool { return strings.EqualFold(p.Name, name) || p.DN == name })
 }
 
 func (b *backend) Refresh(_ context.Context, user lockout.User) (lockout.Entry, error) {
-	return b.match(func(p *person) bool { return p.ID == user.ID })
+	return b.match(user.ID, func(p *person) bool { return p.ID == user.ID })
 }
 
 func (b *backend) CheckPassword(_ context.Context, user lockout.User, password string) (lockout.Verdict, error) {
@@ -103,10 +112,23 @@ func (b *backend) ScanLocked(_ context.Context, visit func(lockout.User) error) 
 	return b.scanErr
 }
 
-func (b *backend) isMember(_ context.Context, user lockout.User) (bool, error) {
+func (b *backend) IsMember(_ context.Context, user lockout.User, group string) (bool, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	return b.people[user.ID].member, b.groupErr
+	p := b.people[user.ID]
+	return p.member && group == adminGroup || p.reader && group == readGroup, b.groupErr
+}
+
+func (b *backend) SearchPeople(_ context.Context, prefix string, limit int) ([]directory.Person, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	var found []directory.Person
+	for _, id := range slices.Sorted(maps.Keys(b.people)) {
+		if p := b.people[id]; strings.HasPrefix(p.Name, prefix) && len(found) < limit && b.searchErr == nil {
+			found = append(found, directory.Person{User: p.User, DisplayName: p.displayName, Mail: p.mail})
+		}
+	}
+	return found, b.searchErr
 }
 
 func (b *backend) Load(_ context.Context, user lockout.User) (lockout.Snapshot, error) {

@@ -2,9 +2,10 @@ package console
 
 import (
 	"errors"
-	"net"
 	"net/http"
 	"strings"
+
+	"github.com/factorlock/factorlock/internal/door/forwarded"
 )
 
 // maxFormSize has room for the longest name, password and note that the engine takes, percent-encoded.
@@ -55,11 +56,12 @@ func isHTTPS(r *http.Request) bool {
 	return r.TLS != nil || strings.EqualFold(strings.TrimSpace(outermost), "https")
 }
 
-// clientIP ignores X-Forwarded-For, with which anyone could write a false source into the audit log.
-func clientIP(r *http.Request) string {
-	host, _, err := net.SplitHostPort(r.RemoteAddr)
+// source returns the person's address, or refuses the request.
+func (c *console) source(w http.ResponseWriter, r *http.Request) (string, bool) {
+	source, err := forwarded.Source(r, c.Forwarders)
 	if err != nil {
-		return r.RemoteAddr
+		c.Logger.Warn("console request refused", "error", err)
+		c.showProblem(w, nil, unknownSource)
 	}
-	return host
+	return source, err == nil
 }

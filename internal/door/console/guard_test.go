@@ -13,6 +13,9 @@ func TestNothingIsServedWithoutASession(t *testing.T) {
 	v := visit(t, d.handler)
 	v.get("/console/").redirectsTo("/console/sign-in")
 	v.user("alice").redirectsTo("/console/sign-in?name=alice")
+	for _, page := range []string{"search?q=a", "blocks", "unlock-all"} {
+		v.get("/console/" + page).redirectsTo("/console/sign-in")
+	}
 	v.post("/console/unlock?name=alice", url.Values{"csrf": {v.get("/console/sign-in").token()}}).redirectsTo("/console/sign-in?name=alice")
 	v.get("/console/sign-in").lacks("ldap1", "factorlockState")
 	if d.account("alice").Lock == nil {
@@ -25,7 +28,9 @@ func TestForgedRequestsChangeNothing(t *testing.T) {
 	d.lock("alice", "")
 	v := d.asBob()
 	token := v.get("/console/").token()
-	for _, target := range []string{"/console/unlock?name=alice", "/console/lock?name=bob", "/console/sign-out"} {
+	for _, target := range []string{
+		"/console/unlock?name=alice", "/console/lock?name=bob", "/console/sign-out", "/console/unlock-all", "/console/lift?id=x", "/console/forget?name=bob",
+	} {
 		for _, wrong := range []string{"", "x", d.asBob().get("/console/").token(), visit(t, d.handler).get("/console/sign-in").token()} {
 			v.post(target, url.Values{"csrf": {wrong}}).shows(http.StatusForbidden, "Nothing was changed")
 		}
@@ -88,7 +93,7 @@ func TestEveryAnswerHasTheProtectiveHeaders(t *testing.T) {
 	for _, a := range []answer{
 		v.get("/console/"), v.user("alice"), v.user("nobody"), v.get("/console/none"), v.post("/console/lock", nil), v.get("/console"),
 		v.get("/console/console.css").shows(http.StatusOK), v.get("/console/icon.svg").shows(http.StatusOK),
-		visit(t, d.handler).get("/console/sign-in"),
+		visit(t, d.handler).get("/console/sign-in"), v.get("/console/search?q=a"), v.get("/console/blocks"), v.unlockAll("", ""),
 	} {
 		policy := a.Header().Get("Content-Security-Policy")
 		if !strings.HasPrefix(policy, "default-src 'none'") || !strings.Contains(policy, "frame-ancestors 'none'") || strings.Contains(policy, "unsafe") ||

@@ -27,6 +27,8 @@ type desk struct {
 	events  []lockout.Event
 	// behind sets the engine's clock back, to make a past.
 	behind time.Duration
+	// onEvent, if set, is called with the backend held.
+	onEvent func(lockout.Event)
 }
 
 func newDesk(t *testing.T) *desk { return newDeskWithCapacity(t, lockout.MaxRecordSize) }
@@ -61,12 +63,17 @@ func newDeskWithCapacity(t *testing.T, capacity int) *desk {
 		Now: func() time.Time { return time.Now().Add(-d.behind) },
 		Observe: func(event lockout.Event) {
 			activity.Observe(event)
-			d.edit(func() { d.events = append(d.events, event) })
+			d.edit(func() {
+				if d.events = append(d.events, event); d.onEvent != nil {
+					d.onEvent(event)
+				}
+			})
 		},
 	})
 	must(t, err)
 	d.options = console.Options{
-		Engine: d.engine, IsMember: d.isMember, Activity: activity, SessionTimeout: time.Hour,
+		Engine: d.engine, People: d.backend, AdminGroup: adminGroup, ReadGroup: readGroup,
+		Activity: activity, SessionTimeout: time.Hour,
 		Key: []byte("a key of thirty-two or more characters"), Health: func() console.Health { return d.health },
 	}
 	d.handler = console.New(d.options)
@@ -91,6 +98,12 @@ func (d *desk) fail(name, method string, times int, source string) {
 	ctx, origin := d.t.Context(), lockout.Origin{By: "portal", Source: source}
 	flow, _, err := d.engine.Start(ctx, name, lockout.Login, origin)
 	must(d.t, err)
+	d.failIn(flow, method, times, origin)
+}
+
+func (d *desk) failIn(flow, method string, times int, origin lockout.Origin) {
+	d.t.Helper()
+	ctx := d.t.Context()
 	for range times {
 		attempt, _, err := d.engine.Reserve(ctx, flow, method, origin)
 		must(d.t, err)

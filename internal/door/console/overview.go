@@ -15,13 +15,19 @@ type overviewPage struct {
 	Locked lockList
 	// WouldLock is nil outside a trial run.
 	WouldLock *lockList
-	Chart     chart
+	// Blocks is nil unless spraying is stopped.
+	Blocks *blockList
+	Chart  chart
+	// Smart and Sides say whether there are diagnoses and repeats, and whether strangers are told apart.
+	Smart, Sides bool
 }
 
 // lockList is one page of locked accounts.
 type lockList struct {
-	Trial bool
-	Rows  []lockRow
+	Trial, Sides, OffersUnlockAll bool
+	// Everyone and Strangers count the locks of all pages, by scope.
+	Everyone, Strangers int
+	Rows                []lockRow
 	// FirstURL and NextURL are empty where there is no such page.
 	FirstURL, NextURL string
 	Err               error
@@ -30,9 +36,15 @@ type lockList struct {
 type lockRow struct {
 	lockout.User
 	Lock *lockout.Lock
-	// Failures is the count of the method that locked.
-	Failures int
+	// Failures is the count that locked.
+	Failures  int
+	Diagnosis *lockout.Diagnosis
+	// Stranded marks a strangers' lock on a user who has no familiar source to sign in from.
+	Stranded bool
 }
+
+// Total counts the accounts of all pages.
+func (l lockList) Total() int { return l.Everyone + l.Strangers }
 
 // Whole reports whether the list fits this one page.
 func (l lockList) Whole() bool { return l.Err == nil && l.FirstURL == "" && l.NextURL == "" }
@@ -40,12 +52,17 @@ func (l lockList) Whole() bool { return l.Err == nil && l.FirstURL == "" && l.Ne
 func (c *console) showOverview(w http.ResponseWriter, r *http.Request, m *member) {
 	policy := c.Engine.Policy()
 	page := overviewPage{
-		Locked: c.list(r, false),
+		Locked: c.list(r, m, policy, false),
+		Smart:  policy.Smart != nil,
 		Chart:  newChart(c.Activity.lastHour(time.Now()), methodsOf(policy)),
+	}
+	page.Sides = page.Locked.Sides
+	if stopsSprays(policy) {
+		page.Blocks = new(newBlockList(c.Engine.Blocks(), blocksAtAGlance))
 	}
 	err := page.Locked.Err
 	if policy.Trial && !c.Health().Unsupported() {
-		page.WouldLock = new(c.list(r, true))
+		page.WouldLock = new(c.list(r, m, policy, true))
 		err = errors.Join(err, page.WouldLock.Err)
 	}
 	status := http.StatusOK
@@ -55,14 +72,20 @@ func (c *console) showOverview(w http.ResponseWriter, r *http.Request, m *member
 	c.render(w, status, overviewTemplate, frame{Title: "Overview", Member: m, Page: page})
 }
 
-func (c *console) list(r *http.Request, trial bool) lockList {
+func (c *console) list(r *http.Request, m *member, policy lockout.Policy, trial bool) lockList {
 	cursor := "after"
 	if trial {
 		cursor = "trial_after"
 	}
 	after := r.URL.Query().Get(cursor)
 	page, err := c.Engine.Locked(r.Context(), lockout.Query{WouldLock: trial, After: after, Limit: pageSize})
-	list := lockList{Trial: trial, Err: err}
+	counted := !c.Health().Unsupported()
+	list := lockList{
+		Trial: trial, Everyone: page.Everyone, Strangers: page.Strangers, Err: err,
+		Sides: counted && policy.Smart != nil && policy.Smart.FamiliarFor > 0,
+		// In a trial run, the locks that failures caused are in the other list.
+		OffersUnlockAll: counted && m.MayChange() && trial == policy.Trial && len(page.Accounts) > 0,
+	}
 	if after != "" {
 		list.FirstURL = rootPath
 	}
@@ -77,7 +100,10 @@ func (c *console) list(r *http.Request, trial bool) lockList {
 		if trial {
 			lock = account.WouldLock
 		}
-		list.Rows = append(list.Rows, lockRow{User: account.User, Lock: lock, Failures: account.Counters[lock.Method]})
+		list.Rows = append(list.Rows, lockRow{
+			User: account.User, Lock: lock, Failures: failuresOf(account, lock.Method, lock.Strangers), Diagnosis: account.Diagnosis,
+			Stranded: lock.Strangers && len(account.Familiar) == 0,
+		})
 	}
 	return list
 }

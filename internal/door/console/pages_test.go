@@ -9,6 +9,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/factorlock/factorlock/directory"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -24,12 +25,14 @@ func TestOverviewSaysWhoIsLockedWhyAndUntilWhen(t *testing.T) {
 		d.fail("carol", "MTAN", 4, "")
 		d.lock("dave", "")
 		d.people["frank"].Native.Lock = &lockout.Lock{Reason: lockout.LockedByDirectory}
-		d.health.Servers[1].Err, d.health.StoreErr = errOutage, errors.New("disk full")
+		d.health.Servers[1].Err, d.health.StoreErr = fmt.Errorf("%w: %w", errOutage, directory.ErrUnreachable), errors.New("disk full")
 		time.Sleep(10 * time.Minute)
 		v.get("/console/").shows(http.StatusOK,
 			"Locked accounts 4", "alice PASSWORD 6 failures 10 min ago", "in 50 min", "carol MTAN 4 failures", "when unlocked",
 			"dave Administrator console:erin", "frank Directory its own lockout unknown no date known",
-			"PASSWORD 6 1 APP_2FA 0 0 MTAN 4 1", "down ldaps://ldap2.example.test No answer from", "failing", "Disk full.")
+			"PASSWORD 6 1 APP_2FA 0 0 MTAN 4 1", "down ldaps://ldap2.example.test No answer from", "failing", "Disk full.").lacks("trangers", "Not counted")
+		d.health.Servers[1].Err = errors.New("the certificate has expired")
+		v.get("/console/").shows(http.StatusOK, "not usable as it is set up ldaps://ldap2.example.test The certificate has expired.").lacks(">down<")
 	})
 }
 
@@ -45,7 +48,7 @@ func TestOverviewPages(t *testing.T) {
 			d.fail(name, "MTAN", 4, "")
 		}
 		v := d.asBob()
-		first := v.get("/console/").shows(http.StatusOK, "u00", "u24").lacks(">u25<", "First page")
+		first := v.get("/console/").shows(http.StatusOK, " 30 Unlock all", "u00", "u24").lacks(">u25<", "First page")
 		v.get(first.find(`rel="next" href="([^"]+)"`)).shows(http.StatusOK, "u25", "u29", "First page").lacks(">u24<", "Next page")
 	}
 }

@@ -27,6 +27,18 @@ var (
 		Status: http.StatusForbidden, Title: "Request refused",
 		Advice: "The form doesn’t belong to your session. Nothing was changed. Open the page again and retry.",
 	}
+	unknownSource = problem{
+		Status: http.StatusBadRequest, Title: "Request refused",
+		Advice: "The reverse proxy passed on an X-Forwarded-For header that holds no address. Nothing was changed or counted.",
+	}
+	readOnly = problem{
+		Status: http.StatusForbidden, Title: "You have read-only access",
+		Advice: "Only the members of the help desk’s admin group can do that. Nothing was changed.",
+	}
+	noSuchBlock = problem{
+		Status: http.StatusNotFound, Title: "No such block",
+		Advice: "It has ended, was lifted, or is another daemon’s. Each daemon keeps its own blocks.",
+	}
 	formTooLarge   = problem{Status: http.StatusRequestEntityTooLarge, Title: "The form is too large", Advice: "Go back and shorten the text."}
 	unreadableForm = problem{Status: http.StatusBadRequest, Title: "The form can’t be read", Advice: "Open the page again and retry."}
 
@@ -41,7 +53,7 @@ func lookUpProblem(status int, name string, cause error) problem {
 	if status == http.StatusServiceUnavailable {
 		p.Title, p.Advice = "The account can’t be read", "The directory or the store doesn’t answer. Try again in a moment."
 	} else {
-		p.Title, p.Advice = "No such user", "Search with the whole sign-in name, mail address or DN."
+		p.Title, p.Advice = "No such user", "This page needs a whole sign-in name, mail address or DN. The search box also takes the start of one."
 	}
 	return p
 }
@@ -53,7 +65,7 @@ func (c *console) showProblem(w http.ResponseWriter, m *member, p problem) {
 // statusOf returns the HTTP status for an error of the engine, and logs those that are no refusal.
 func (c *console) statusOf(r *http.Request, err error) int {
 	switch {
-	case errors.Is(err, lockout.ErrUnknownUser):
+	case errors.Is(err, lockout.ErrUnknownUser), errors.Is(err, lockout.ErrUnknownSource):
 		return http.StatusNotFound
 	case errors.Is(err, lockout.ErrOwnAccount):
 		return http.StatusForbidden

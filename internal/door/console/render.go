@@ -5,25 +5,37 @@ import (
 	"embed"
 	"html/template"
 	"net/http"
+	"time"
 
 	"github.com/factorlock/factorlock/internal/report/words"
 )
+
+// partTimeout replaces the server's limit on a whole answer, for a page that is sent in parts.
+const partTimeout = 10 * time.Minute
 
 //go:embed templates assets
 var files embed.FS
 
 var (
-	signInTemplate   = parsePage("signin.html")
-	overviewTemplate = parsePage("overview.html")
-	userTemplate     = parsePage("user.html")
-	problemTemplate  = parsePage("problem.html")
+	signInTemplate    = parsePage("signin.html")
+	overviewTemplate  = parsePage("overview.html", "blocklist.html", "chart.html")
+	userTemplate      = parsePage("user.html", "history.html", "counters.html", "actions.html")
+	searchTemplate    = parsePage("search.html")
+	blocksTemplate    = parsePage("blocks.html", "blocklist.html")
+	unlockAllTemplate = parsePage("unlockall.html")
+	unlockRunTemplate = parsePage("unlockrun.html")
+	problemTemplate   = parsePage("problem.html")
 )
 
-func parsePage(name string) *template.Template {
+func parsePage(names ...string) *template.Template {
+	paths := []string{"templates/layout.html", "templates/parts.html"}
+	for _, name := range names {
+		paths = append(paths, "templates/"+name)
+	}
 	return template.Must(template.New("layout.html").Funcs(template.FuncMap{
 		"pieces": pieces, "plain": plain, "sentence": sentence, "count": words.Count, "vendorName": vendorName,
-		"clock": clock, "relative": relative, "userURL": userURL,
-	}).ParseFS(files, "templates/layout.html", "templates/parts.html", "templates/"+name))
+		"clock": clock, "relative": relative, "userURL": userURL, "isDown": isDown, "wording": wordingOf,
+	}).ParseFS(files, paths...))
 }
 
 // frame is what every page is drawn from.
@@ -33,15 +45,21 @@ type frame struct {
 	Member *member
 	Health Health
 	Trial  bool
+	// Sought stays in the search box.
+	Sought string
 	Page   any
 }
 
-func (c *console) render(w http.ResponseWriter, status int, page *template.Template, f frame) {
+func (c *console) complete(f frame) frame {
 	if f.Member != nil {
 		f.Health, f.Trial = c.Health(), c.Engine.Policy().Trial
 	}
+	return f
+}
+
+func (c *console) render(w http.ResponseWriter, status int, page *template.Template, f frame) {
 	var body bytes.Buffer
-	if err := page.Execute(&body, f); err != nil {
+	if err := page.Execute(&body, c.complete(f)); err != nil {
 		c.Logger.Error("a console page can't be drawn", "error", err)
 		http.Error(w, "The page can't be drawn; the daemon's log has the cause.", http.StatusInternalServerError)
 		return
@@ -49,6 +67,23 @@ func (c *console) render(w http.ResponseWriter, status int, page *template.Templ
 	w.Header().Set("Content-Type", "text/html; charset=utf-8")
 	w.WriteHeader(status)
 	_, _ = body.WriteTo(w) // It fails only if the browser has gone.
+}
+
+// stream returns a function that sends one named part of a page at once.
+func (c *console) stream(w http.ResponseWriter, page *template.Template, f frame) func(part string) {
+	w.Header().Set("Content-Type", "text/html; charset=utf-8")
+	w.Header().Set("X-Accel-Buffering", "no") // Or nginx would hold the parts back.
+	f, control := c.complete(f), http.NewResponseController(w)
+	return func(part string) {
+		var body bytes.Buffer
+		if err := page.ExecuteTemplate(&body, part, f); err != nil {
+			c.Logger.Error("a console page can't be drawn", "error", err)
+		}
+		// If the browser has gone, the request's context says so.
+		_ = control.SetWriteDeadline(time.Now().Add(partTimeout))
+		_, _ = body.WriteTo(w)
+		_ = control.Flush()
+	}
 }
 
 func serveAsset(name string) http.HandlerFunc {

@@ -1,10 +1,8 @@
 package console
 
 import (
-	"context"
 	"crypto/rand"
 	"encoding/json"
-	"errors"
 	"maps"
 	"net/http"
 	"sync"
@@ -18,63 +16,6 @@ type session struct {
 	ID      string       `json:"id"`
 	User    lockout.User `json:"user"`
 	Started time.Time    `json:"started"`
-}
-
-// member is someone whose right to use the console was checked for this request.
-type member struct {
-	lockout.User
-	FormToken string
-}
-
-func (m *member) origin(r *http.Request) lockout.Origin {
-	return lockout.Origin{By: "console:" + m.Name, Source: clientIP(r), UserID: m.ID}
-}
-
-type memberHandler func(http.ResponseWriter, *http.Request, *member)
-
-// forMembers asks the store and the directory about the member on every request.
-func (c *console) forMembers(next memberHandler) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		s, ok := c.session(r)
-		if !ok {
-			redirectToSignIn(w, r)
-			return
-		}
-		token := c.keys.formToken(sessionCookie, s.ID)
-		if r.Method == http.MethodPost && !hasToken(r, token) {
-			c.showProblem(w, nil, staleForm)
-			return
-		}
-		user, allowed, err := c.recheck(r.Context(), s.User)
-		switch {
-		case err != nil:
-			c.logFault(r, "the console can't check a member", err)
-			c.showProblem(w, nil, unavailable)
-		case !allowed:
-			c.Logger.Info("console session ended: the member is locked, gone or no longer in the group", "user", s.User.Name)
-			c.endSession(s)
-			redirectToSignIn(w, r)
-		default:
-			next(w, r, &member{User: user, FormToken: token})
-		}
-	}
-}
-
-// recheck returns the user under their current name, and whether they may still use the console.
-func (c *console) recheck(ctx context.Context, user lockout.User) (lockout.User, bool, error) {
-	account, err := c.Engine.StatusOf(ctx, user)
-	if errors.Is(err, lockout.ErrUnknownUser) || isUnreadable(err) {
-		return user, false, nil
-	}
-	if err != nil || account.Lock != nil {
-		return user, false, err
-	}
-	isMember, err := c.IsMember(ctx, account.User)
-	return account.User, isMember, err
-}
-
-func isUnreadable(err error) bool {
-	return errors.Is(err, lockout.ErrDamagedRecord) || errors.Is(err, lockout.ErrNewerRecord)
 }
 
 func (c *console) session(r *http.Request) (session, bool) {

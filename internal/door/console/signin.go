@@ -83,11 +83,16 @@ func (c *console) signIn(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 
+	source, ok := c.source(w, r)
+	if !ok {
+		return
+	}
+
 	started := time.Now()
-	user, allowed, err := c.authenticate(r, page.Username, r.PostForm.Get("password"))
+	user, allowed, err := c.authenticate(r.Context(), source, page.Username, r.PostForm.Get("password"))
 	if allowed && err == nil {
 		if err = c.startSession(w, r, user); err == nil {
-			c.Logger.Info("console sign-in", "user", user.Name, "source", clientIP(r))
+			c.Logger.Info("console sign-in", "user", user.Name, "source", source)
 			redirectToWanted(w, r, page.Wanted)
 			return
 		}
@@ -103,21 +108,17 @@ func (c *console) signIn(w http.ResponseWriter, r *http.Request) {
 }
 
 // authenticate returns an error only for an outage. The audit log has the cause of a refusal.
-func (c *console) authenticate(r *http.Request, name, password string) (user lockout.User, allowed bool, err error) {
-	check, err := c.Engine.PasswordCheck(password)
-	if err != nil {
-		return user, false, outage(err)
-	}
-	origin := lockout.Origin{By: "console", Source: clientIP(r)}
-	verdict, account, err := c.Engine.SignIn(r.Context(), name, lockout.ScopeUsers, origin, check)
+func (c *console) authenticate(ctx context.Context, source, name, password string) (user lockout.User, allowed bool, err error) {
+	origin := lockout.Origin{By: "console", Source: source}
+	verdict, account, err := c.Engine.Try(ctx, lockout.Guess{Name: name, Scope: lockout.ScopeUsers, Origin: origin, Password: password})
 	if err != nil || verdict.Result != lockout.Success {
 		return user, false, outage(err)
 	}
-	allowed, err = c.IsMember(r.Context(), account.User)
-	if !allowed && err == nil {
-		c.Logger.Warn("console sign-in refused: not in console.admin_group", "user", account.Name, "source", origin.Source)
+	has, err := c.roleOf(ctx, account.User)
+	if has == outsider && err == nil {
+		c.Logger.Warn("console sign-in refused: in neither console.admin_group nor console.read_group", "user", account.Name, "source", source)
 	}
-	return account.User, allowed, err
+	return account.User, has != outsider, err
 }
 
 // outage drops the errors that concern one account, since they would show that it exists.

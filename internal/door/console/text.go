@@ -2,6 +2,7 @@ package console
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"strings"
 	"time"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/factorlock/factorlock/directory"
 	"github.com/factorlock/factorlock/internal/report/words"
+	"github.com/factorlock/factorlock/lockout"
 )
 
 // piece is a run of ordinary text, or the code of one character that would be invisible or reorder its neighbours.
@@ -90,6 +92,30 @@ func relative(at time.Time) string {
 	}
 	return amount + " ago"
 }
+
+// wording names a cause in a list, and heads it on the user's page. Tone is a class of the style sheet.
+type wording struct{ Label, Heading, Tone string }
+
+func wordingOf(cause lockout.Cause) wording {
+	switch cause {
+	case lockout.CausePasswordKnown:
+		return wording{"Password known", "Someone knows this user’s password", "alarm"}
+	case lockout.CauseGuessing:
+		return wording{"Guessing", "Someone may be guessing", "warn"}
+	case lockout.CauseStalePassword:
+		return wording{"Old password", "A device probably still has an old password", "info"}
+	case lockout.CauseTyping:
+		return wording{"Typing mistakes", "Probably typing mistakes", "info"}
+	case lockout.CauseAdmin:
+		return wording{"Administrator", "This lock is deliberate", "warn"}
+	case lockout.CauseDirectory:
+		return wording{"Directory", "This lock is the directory’s, not factorlock’s", "info"}
+	}
+	return wording{string(cause), string(cause), "info"}
+}
+
+// isDown tells a server that doesn't answer from one that is set up wrongly.
+func isDown(err error) bool { return errors.Is(err, directory.ErrUnreachable) }
 
 func vendorName(vendor string) string {
 	switch directory.Vendor(vendor) {

@@ -3,7 +3,6 @@ package console
 import (
 	"context"
 	"errors"
-	"maps"
 	"net/http"
 	"net/url"
 	"slices"
@@ -16,14 +15,14 @@ import (
 const (
 	doneUnlock = "unlock"
 	doneLock   = "lock"
+	doneForget = "forget"
 )
-
-// maxGaugeCells is the largest budget that is drawn with a cell for each guess.
-const maxGaugeCells = 20
 
 type userPage struct {
 	lockout.Account
-	Methods []methodRow
+	// Methods is the owner's side, which without StrangersMethods is the only one.
+	Methods, StrangersMethods []methodRow
+	Smart                     *lockout.Smart
 	// Unreadable is why the record can't be understood; nothing else is then known of the account.
 	Unreadable error
 	Own        bool
@@ -33,30 +32,19 @@ type userPage struct {
 	Note   string
 }
 
-type methodRow struct {
-	Method                      lockout.Method
-	Failures, Budget, Remaining int
-}
-
-// Gauge returns the cells of the row's gauge; true is a spent one.
-func (m methodRow) Gauge() []bool {
-	cells := make([]bool, min(m.Budget, maxGaugeCells))
-	for i := range cells {
-		cells[i] = i*m.Budget < m.Failures*len(cells)
-	}
-	return cells
-}
-
 // Damaged reports whether an unlock would replace the record.
 func (p userPage) Damaged() bool { return errors.Is(p.Unreadable, lockout.ErrDamagedRecord) }
 
-// Barred reports whether the user can't sign in.
+// Barred reports whether anyone is kept from signing in.
 func (p userPage) Barred() bool { return p.Lock != nil || p.Damaged() }
+
+// OnlyStrangers reports whether the lock spares familiar sources.
+func (p userPage) OnlyStrangers() bool { return p.Lock != nil && p.Lock.Strangers }
 
 // HasFailures reports whether an unlock would clear any count.
 func (p userPage) HasFailures() bool {
 	return p.Native.Failures != nil && *p.Native.Failures > 0 ||
-		slices.ContainsFunc(p.Methods, func(m methodRow) bool { return m.Failures > 0 || m.Remaining < m.Budget })
+		slices.ContainsFunc(p.Methods, func(m methodRow) bool { return p.Counters[m.Method] > 0 || m.Remaining < m.Budget })
 }
 
 // Lockable reports whether there is a record to keep a lock in, with no administrator's lock in it yet.
@@ -64,6 +52,19 @@ func (p userPage) Lockable() bool { return p.Counters != nil && !p.lockedByAdmin
 
 func (p userPage) lockedByAdmin() bool {
 	return p.Lock != nil && p.Lock.Reason == lockout.LockedByAdmin
+}
+
+// confirmsDone believes "done" only while the account agrees, as anyone can write it into a link.
+func (p userPage) confirmsDone(source string) bool {
+	switch p.Done {
+	case doneUnlock:
+		return p.Unreadable == nil && p.Lock == nil
+	case doneLock:
+		return p.lockedByAdmin()
+	case doneForget:
+		return p.Strangers != nil && source != "" && !slices.ContainsFunc(p.Familiar, func(f lockout.FamiliarSource) bool { return f.Source == source })
+	}
+	return false
 }
 
 func userURL(name string) string { return userPath + "?name=" + url.QueryEscape(name) }
@@ -74,7 +75,7 @@ func (c *console) showUser(w http.ResponseWriter, r *http.Request, m *member) {
 
 // renderUser fills in the page with the account that the request names.
 func (c *console) renderUser(w http.ResponseWriter, r *http.Request, m *member, status int, page userPage) {
-	name := nameOf(r)
+	name := queryName(r, "name")
 	if name == "" {
 		http.Redirect(w, r, rootPath, http.StatusSeeOther)
 		return
@@ -86,20 +87,16 @@ func (c *console) renderUser(w http.ResponseWriter, r *http.Request, m *member, 
 	}
 	page.Account, page.Unreadable, page.Own = account, err, account.ID == m.ID
 	policy := c.Engine.Policy()
-	for _, method := range methodsOf(policy) {
-		if failures, counted := account.Counters[method]; counted {
-			page.Methods = append(page.Methods, methodRow{method, failures, policy.Methods[method].Budget(), account.Remaining[method]})
-		}
-	}
-	// Anyone can write "done" into a link, so it is believed only while the account agrees.
-	if confirmed := page.Done == doneUnlock && err == nil && page.Lock == nil || page.Done == doneLock && page.lockedByAdmin(); !confirmed {
+	page.Methods, page.StrangersMethods = methodRows(account, policy)
+	page.Smart = policy.Smart
+	if !page.confirmsDone(r.URL.Query().Get("source")) {
 		page.Done = ""
 	}
 	c.render(w, status, userTemplate, frame{Title: account.Name, Member: m, Page: page})
 }
 
-func nameOf(r *http.Request) string {
-	name := r.URL.Query().Get("name")
+func queryName(r *http.Request, key string) string {
+	name := r.URL.Query().Get(key)
 	// A DN can end in an escaped space.
 	if strings.HasSuffix(name, `\ `) {
 		return name
@@ -111,8 +108,8 @@ type engineChange func(ctx context.Context, name, note string, origin lockout.Or
 
 func (c *console) change(apply engineChange, done string) memberHandler {
 	return func(w http.ResponseWriter, r *http.Request, m *member) {
-		name, note := nameOf(r), strings.TrimSpace(r.PostForm.Get("note"))
-		if _, err := apply(r.Context(), name, note, m.origin(r)); err != nil {
+		name, note := queryName(r, "name"), strings.TrimSpace(r.PostForm.Get("note"))
+		if _, err := apply(r.Context(), name, note, m.origin()); err != nil {
 			c.renderUser(w, r, m, c.statusOf(r, err), userPage{Failed: err, Note: note})
 			return
 		}
@@ -120,8 +117,12 @@ func (c *console) change(apply engineChange, done string) memberHandler {
 	}
 }
 
-// methodsOf lists the password method first, and the others by name.
-func methodsOf(policy lockout.Policy) []lockout.Method {
-	others := slices.DeleteFunc(slices.Sorted(maps.Keys(policy.Methods)), func(m lockout.Method) bool { return m == policy.PasswordMethod })
-	return slices.Insert(others, 0, policy.PasswordMethod)
+// forget takes the source from the address, since a browser rewrites the line ends in a form's fields.
+func (c *console) forget(w http.ResponseWriter, r *http.Request, m *member) {
+	name, source := queryName(r, "name"), r.URL.Query().Get("source")
+	if _, err := c.Engine.Forget(r.Context(), name, source, m.origin()); err != nil {
+		c.renderUser(w, r, m, c.statusOf(r, err), userPage{Failed: err})
+		return
+	}
+	http.Redirect(w, r, userURL(name)+"&done="+doneForget+"&source="+url.QueryEscape(source), http.StatusSeeOther)
 }

@@ -148,9 +148,7 @@ func (d *Daemon) run(ctx context.Context, b *backend) {
 func (d *Daemon) newConsole(b *backend, cfg config.Console) http.Handler {
 	return console.New(console.Options{
 		Engine: b.engine, Key: cfg.Key, SessionTimeout: cfg.SessionTimeout, Activity: d.activity, Logger: d.logger,
-		IsMember: func(ctx context.Context, user lockout.User) (bool, error) {
-			return b.client.IsMember(ctx, user, cfg.AdminGroup)
-		},
+		People: b.client, AdminGroup: cfg.AdminGroup, ReadGroup: cfg.ReadGroup, Forwarders: d.started.HTTP.Forwarders,
 		Health: func() console.Health {
 			return console.Health{
 				Vendor: string(b.client.Info().Vendor), Mode: string(b.plan.Mode), Reason: b.plan.Reason,

@@ -1,0 +1,113 @@
+package console
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/factorlock/factorlock/lockout"
+)
+
+const (
+	// Each batch reads the locked records again. The first is small, so that progress shows at once.
+	firstBatch, laterBatch = 50, 500
+	// sinceLayout is what a datetime-local field sends.
+	sinceLayout = "2006-01-02T15:04"
+)
+
+var errAccessEnded = errors.New("you may no longer unlock accounts")
+
+// unlockAllPage is the question, and then the run.
+type unlockAllPage struct {
+	lockout.BulkUnlock
+	Methods []lockout.Method
+	// SinceField is Since as it was typed, in Zone.
+	SinceField, Zone string
+	// Sample holds the first few accounts of a dry run.
+	Sample          []lockout.User
+	Unlocked, Total int
+	Failed          []lockout.BulkFailure
+	Err             error
+}
+
+// Handled is how far the run has come.
+func (p unlockAllPage) Handled() int { return p.Unlocked + len(p.Failed) }
+
+// Unnamed counts the accounts of a dry run that are not in the sample.
+func (p unlockAllPage) Unnamed() int { return p.Total - len(p.Sample) }
+
+func (c *console) newUnlockAllPage(r *http.Request) unlockAllPage {
+	query := r.URL.Query()
+	page := unlockAllPage{Methods: methodsOf(c.Engine.Policy()), SinceField: query.Get("since"), Zone: time.Now().Format("MST")}
+	page.Method, page.Note = strings.ToUpper(query.Get("method")), strings.TrimSpace(r.PostForm.Get("note"))
+	if page.SinceField != "" {
+		var err error
+		if page.Since, err = time.ParseInLocation(sinceLayout, page.SinceField, time.Local); err != nil {
+			page.Err = fmt.Errorf("%w: the time must look like %s", lockout.ErrInvalid, sinceLayout)
+		}
+	}
+	return page
+}
+
+// askUnlockAll counts by a dry run. The question's form carries the selection that was counted.
+func (c *console) askUnlockAll(w http.ResponseWriter, r *http.Request, m *member) {
+	page := c.newUnlockAllPage(r)
+	if page.DryRun, page.Limit = true, pageSize; page.Err == nil {
+		var dry lockout.BulkPage
+		dry, page.Err = c.Engine.UnlockAll(r.Context(), page.BulkUnlock, m.origin())
+		page.Sample, page.Failed, page.Total = dry.Unlocked, dry.Failed, len(dry.Unlocked)+dry.Remaining
+	}
+	c.renderUnlockAll(w, r, m, page)
+}
+
+func (c *console) renderUnlockAll(w http.ResponseWriter, r *http.Request, m *member, page unlockAllPage) {
+	status := http.StatusOK
+	if page.Err != nil {
+		status = c.statusOf(r, page.Err)
+	}
+	c.render(w, status, unlockAllTemplate, frame{Title: "Unlock all", Member: m, Page: page})
+}
+
+// unlockAll sends its page in parts, one for each batch, and the style sheet shows the last. So progress
+// needs no script and no state, and the run ends when the browser leaves.
+func (c *console) unlockAll(w http.ResponseWriter, r *http.Request, m *member) {
+	page := c.newUnlockAllPage(r)
+	if page.Limit = firstBatch; page.Err == nil {
+		page.Err = c.unlockBatch(r.Context(), m, &page)
+	}
+	if page.Err != nil && page.Handled() == 0 {
+		c.renderUnlockAll(w, r, m, page)
+		return
+	}
+	send := c.stream(w, unlockRunTemplate, frame{Title: "Unlock all", Member: m, Page: &page})
+	send("page-start")
+	for page.Limit = laterBatch; page.Err == nil && page.After != ""; {
+		send("progress")
+		if page.Err = c.stillAdmin(r.Context(), m); page.Err == nil {
+			page.Err = c.unlockBatch(r.Context(), m, &page)
+		}
+	}
+	if page.Err != nil {
+		c.logFault(r, "unlocking all accounts stopped early", page.Err)
+	}
+	send("outcome")
+	send("page-end")
+}
+
+func (c *console) unlockBatch(ctx context.Context, m *member, page *unlockAllPage) error {
+	batch, err := c.Engine.UnlockAll(ctx, page.BulkUnlock, m.origin())
+	page.Unlocked, page.Failed = page.Unlocked+len(batch.Unlocked), append(page.Failed, batch.Failed...)
+	page.Total, page.After = page.Handled()+batch.Remaining, batch.Next
+	return err
+}
+
+func (c *console) stillAdmin(ctx context.Context, m *member) error {
+	_, has, err := c.recheck(ctx, m.User)
+	if err == nil && has != admin {
+		return errAccessEnded
+	}
+	return err
+}
