@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"fmt"
 	"strconv"
 
 	"github.com/spf13/cobra"
@@ -42,8 +43,11 @@ func liftCommand() *cobra.Command {
 	command := &cobra.Command{Use: "lift ID", Short: "Lift a block on this daemon", Args: takes("the ID of one block", cobra.ExactArgs(1))}
 	return deskCommand(command, func(command *cobra.Command, d desk, args []string) error {
 		block, err := d.LiftBlock(command.Context(), args[0])
+		if client.CodeOf(err) == client.CodeUnknownBlock {
+			return fmt.Errorf(`%w; give an ID that "factorlock blocks" lists`, about(args[0], err))
+		}
 		if err != nil {
-			return about(args[0], err)
+			return err
 		}
 		return d.report(command, block, "The block on %s is lifted.", printable(cmp.Or(block.Source, "that password")))
 	})

@@ -64,9 +64,12 @@ func printFacts(out io.Writer, account client.Account) {
 		facts.row("State:", "not locked")
 	}
 	if lock != nil {
-		if lock.Scope == client.ScopeStrangers {
+		switch {
+		case lock.Scope == client.ScopeStrangers && len(account.Familiar) == 0:
+			facts.row("Scope:", "strangers, but the user has no familiar source, so that is everywhere outside the trusted networks")
+		case lock.Scope == client.ScopeStrangers:
 			facts.row("Scope:", "strangers only; the user can still sign in from familiar sources")
-		} else if lock.Scope != "" {
+		case lock.Scope != "":
 			facts.row("Scope:", string(lock.Scope))
 		}
 		facts.row("Since:", clock(lock.Since, "unknown"))

@@ -33,11 +33,11 @@ func TestSignInOfTheAPIPage(t *testing.T) {
 		daemontest.Need(l, "curl", "curl")
 		daemontest.Need(l, "jq", "jq")
 		l.wantSignIn("alice", wrong, client.Failure)
-		cmd := exec.CommandContext(l.Context(), "sh", "-euc", example(l, "api.md", "sign-in"))
+		cmd := exec.CommandContext(l.Context(), "sh", "-euc", example(l, "api.md", "sign-in")+example(l, "api.md", "one-call"))
 		cmd.Env = append(os.Environ(), "URL="+l.daemon.API, "TOKEN="+daemontest.LoginToken, "no_proxy=*")
 		output, err := cmd.CombinedOutput()
 		must(l, err)
-		wantText(l, string(output), "success\nfalse\n", `"PASSWORD":0`)
+		wantText(l, string(output), "success\nfalse\n", `"PASSWORD":0`, `{"result":"success"`)
 	})
 }
 
