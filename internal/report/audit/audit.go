@@ -1,4 +1,4 @@
-// Package audit writes one JSON line for each attempt, lock and unlock, and sums up floods of refusals.
+// Package audit writes one JSON line for each attempt, lock, unlock and block, and sums up floods.
 package audit
 
 import (
@@ -13,46 +13,19 @@ import (
 
 const (
 	formatVersion = 1
-	// Of each kind of refusal, the first in a period is written at once and the rest as one sum at its end.
+	// Of each kind of event in a flood, the first in a period is written at once and the rest as one sum at its end.
 	period = 10 * time.Second
-	// maxKinds bounds the lines of a period. Further refusals are summed without their user and source.
+	// maxKinds bounds the lines of a flood in a period. Further events are summed without their user and source.
 	maxKinds = 64
 )
-
-// line is one entry of the log; docs/audit.md describes it.
-type line struct {
-	Time    time.Time `json:"time"`
-	Version int       `json:"v"`
-	what
-	Note       string    `json:"note,omitempty"`
-	LockReason string    `json:"lock,omitempty"`
-	Until      time.Time `json:"until,omitzero"`
-	Trial      bool      `json:"trial,omitempty"`
-	Error      string    `json:"error,omitempty"`
-	// Count is set on a sum, which covers the time from Since.
-	Count int       `json:"count,omitempty"`
-	Since time.Time `json:"since,omitzero"`
-}
-
-// what is the part of a line that the refusals of one sum share.
-type what struct {
-	Event  lockout.EventKind `json:"event"`
-	User   string            `json:"user,omitempty"`
-	ID     string            `json:"id,omitempty"`
-	DN     string            `json:"dn,omitempty"`
-	Method lockout.Method    `json:"method,omitempty"`
-	Result lockout.Result    `json:"result,omitempty"`
-	Reason string            `json:"reason,omitempty"`
-	By     string            `json:"by,omitempty"`
-	Source string            `json:"source,omitempty"`
-}
 
 // Log is safe for concurrent use.
 type Log struct {
 	out *output
 
-	mu   sync.Mutex
-	sums map[what]*line
+	mu    sync.Mutex
+	sums  map[what]*line
+	kinds [floods]int
 
 	closing chan struct{}
 	summer  sync.WaitGroup
@@ -88,35 +61,47 @@ func (l *Log) Close() error {
 
 // Observe records an event of the engine.
 func (l *Log) Observe(event lockout.Event) {
-	key := what{
-		Event: event.Kind, User: event.User.Name, ID: event.User.ID, DN: event.User.DN, Method: event.Method,
-		Result: event.Result, Reason: event.Reason, By: event.Origin.By, Source: event.Origin.Source,
+	key := whatOf(event)
+	if f := floodOf(event); f == noFlood || !l.summed(f, key, event.Time) {
+		l.write(lineOf(event, key))
 	}
-	repeats := event.Result == lockout.Refused || event.Result == lockout.Errored ||
-		event.Kind == lockout.EventWouldRefuse || event.Kind == lockout.EventUnreadable
-	if repeats && l.summed(key, event.Time) {
-		return
-	}
-	entry := &line{Time: event.Time, what: key, Note: event.Note, Trial: event.Trial}
-	if event.Lock != nil {
-		entry.LockReason, entry.Until = string(event.Lock.Reason), event.Lock.Until
-	}
-	if event.Err != nil {
-		entry.Error = event.Err.Error()
-	}
-	l.write(entry)
 }
 
-// summed reports whether the refusal went into a sum, rather than being the first of its kind.
-func (l *Log) summed(key what, at time.Time) bool {
+// flood is a sort of event that can be caused at will. Each has its own room, so that one doesn't hide another.
+type flood int
+
+const (
+	noFlood flood = iota
+	refusals
+	repeats
+	blocks
+	floods
+)
+
+func floodOf(event lockout.Event) flood {
+	switch {
+	case event.Result == lockout.Refused, event.Result == lockout.Errored,
+		event.Kind == lockout.EventWouldRefuse, event.Kind == lockout.EventUnreadable:
+		return refusals
+	case event.Reason == lockout.ReasonRepeatedPassword:
+		return repeats
+	case event.Kind == lockout.EventBlock:
+		return blocks
+	}
+	return noFlood
+}
+
+// summed reports whether the event went into a sum, rather than being the first of its kind.
+func (l *Log) summed(f flood, key what, at time.Time) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.sums[key] == nil {
-		if len(l.sums) < maxKinds {
+		if l.kinds[f] < maxKinds {
+			l.kinds[f]++
 			l.sums[key] = &line{what: key}
 			return false
 		}
-		key = what{Event: key.Event, Method: key.Method, Result: key.Result, Reason: key.Reason}
+		key = key.anonymous()
 		if l.sums[key] == nil {
 			l.sums[key] = &line{what: key}
 		}
@@ -132,7 +117,7 @@ func (l *Log) summed(key what, at time.Time) bool {
 func (l *Log) writeSums() {
 	l.mu.Lock()
 	sums := l.sums
-	l.sums = map[what]*line{}
+	l.sums, l.kinds = map[what]*line{}, [floods]int{}
 	l.mu.Unlock()
 	for _, sum := range sums {
 		if sum.Count > 0 {
@@ -142,7 +127,7 @@ func (l *Log) writeSums() {
 }
 
 func (l *Log) write(entry *line) {
-	entry.Version = formatVersion
+	entry.Version, entry.Trial = formatVersion, entry.trial
 	data, err := json.Marshal(entry)
 	if err != nil {
 		l.out.lost(1, err)
