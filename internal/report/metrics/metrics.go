@@ -18,12 +18,16 @@ const prefix = "factorlock_"
 
 var latencyBuckets = []float64{.0005, .001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 10}
 
+var blockKinds = []lockout.BlockKind{lockout.BlockSource, lockout.BlockPassword}
+
 // Metrics is safe for concurrent use.
 type Metrics struct {
 	registry *prometheus.Registry
 
 	attempts, lockouts, unlocks, wouldRefuse, wouldLock, storeErrors *prometheus.CounterVec
 	unknownUsers, adminLocks, conflicts, auditErrors                 prometheus.Counter
+	strangerLockouts, blocked                                        *prometheus.CounterVec
+	repeats, sprayedUsed                                             prometheus.Counter
 	storeTime, directoryTime, requestTime                            *prometheus.HistogramVec
 }
 
@@ -45,7 +49,7 @@ func New(version string, state func() State) *Metrics {
 	m := &Metrics{
 		registry:      registry,
 		attempts:      counters("attempts_total", "Attempts, by how they ended.", "method", "result"),
-		lockouts:      counters("lockouts_total", "Locks that a method's failures set.", "method"),
+		lockouts:      counters("lockouts_total", "Locks for everyone that a method's failures set.", "method"),
 		unlocks:       counters("unlocks_total", "Locks lifted.", "by"),
 		wouldRefuse:   counters("would_refuse_total", "Attempts that only a trial run admitted.", "method"),
 		wouldLock:     counters("would_lock_total", "Locks that a trial run did not enforce.", "method"),
@@ -57,6 +61,14 @@ func New(version string, state func() State) *Metrics {
 		storeTime:     histograms("store_duration_seconds", "Time for one use of the store.", "op", opRead, opWrite),
 		directoryTime: histograms("directory_duration_seconds", "Time for one request to the directory.", "op", "search", "bind", "modify"),
 		requestTime:   histograms("request_duration_seconds", "Time for an API call or a proxied sign-in, without failure_delay.", "door", "api", "proxy"),
+
+		repeats:          counters("repeated_passwords_total", "Wrong passwords that were not counted, as they had been tried before.").WithLabelValues(),
+		strangerLockouts: counters("stranger_lockouts_total", "Locks that hold for strangers only.", "method"),
+		blocked:          counters("blocked_attempts_total", "Attempts that a block stopped.", "kind"),
+		sprayedUsed:      counters("sprayed_passwords_used_total", "Users whose own password proved to be a blocked one.").WithLabelValues(),
+	}
+	for _, kind := range blockKinds {
+		m.blocked.WithLabelValues(string(kind))
 	}
 	for _, by := range []string{lockout.UnlockByAdmin, lockout.UnlockBySelf, lockout.UnlockByExpiry} {
 		m.unlocks.WithLabelValues(by)
@@ -81,7 +93,7 @@ func (m *Metrics) AddMethods(policy lockout.Policy) {
 		for _, result := range []lockout.Result{lockout.Success, lockout.Failure, lockout.Exempt, lockout.Refused, lockout.Errored} {
 			m.attempts.WithLabelValues(string(method), string(result))
 		}
-		for _, vec := range []*prometheus.CounterVec{m.lockouts, m.wouldRefuse, m.wouldLock} {
+		for _, vec := range []*prometheus.CounterVec{m.lockouts, m.strangerLockouts, m.wouldRefuse, m.wouldLock} {
 			vec.WithLabelValues(string(method))
 		}
 	}
@@ -92,8 +104,13 @@ func (m *Metrics) Observe(event lockout.Event) {
 	method := string(event.Method)
 	switch event.Kind {
 	case lockout.EventAttempt:
-		if method != "" { // The start of an unlock flow has none.
+		if event.Reason == lockout.ReasonRepeatedPassword { // A stale device must not look like guessing.
+			m.repeats.Inc()
+		} else if method != "" { // The start of an unlock flow has none.
 			m.attempts.WithLabelValues(method, string(event.Result)).Inc()
+		}
+		if event.Block != nil {
+			m.blocked.WithLabelValues(string(event.Block.Kind)).Inc()
 		}
 		if event.NamesNobody() {
 			m.unknownUsers.Inc()
@@ -104,6 +121,8 @@ func (m *Metrics) Observe(event lockout.Event) {
 			m.adminLocks.Inc()
 		case event.Trial:
 			m.wouldLock.WithLabelValues(method).Inc()
+		case event.Lock.Strangers:
+			m.strangerLockouts.WithLabelValues(method).Inc()
 		default:
 			m.lockouts.WithLabelValues(method).Inc()
 		}
@@ -113,6 +132,8 @@ func (m *Metrics) Observe(event lockout.Event) {
 		}
 	case lockout.EventWouldRefuse:
 		m.wouldRefuse.WithLabelValues(method).Inc()
+	case lockout.EventSprayedPassword:
+		m.sprayedUsed.Inc()
 	case lockout.EventUnreadable:
 		m.storeErrors.WithLabelValues(opDecode).Inc()
 	}

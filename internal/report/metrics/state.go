@@ -5,6 +5,7 @@ import (
 
 	"github.com/factorlock/factorlock/capability"
 	"github.com/factorlock/factorlock/directory"
+	"github.com/factorlock/factorlock/internal/report/webhook"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -16,6 +17,8 @@ type State struct {
 	Survey           *lockout.Survey
 	Servers          []directory.ServerStatus
 	ProxyConnections int
+	Blocks           []lockout.Block
+	Webhooks         webhook.Counts
 }
 
 // stateCollector leaves out what is unknown: a 0 would say that nobody is locked.
@@ -28,11 +31,25 @@ func (c stateCollector) Collect(out chan<- prometheus.Metric) {
 	gauge := func(name, help string, value int, labels prometheus.Labels) {
 		out <- prometheus.MustNewConstMetric(prometheus.NewDesc(prefix+name, help, nil, labels), prometheus.GaugeValue, float64(value))
 	}
+	counter := func(name, help string, value int64) {
+		out <- prometheus.MustNewConstMetric(prometheus.NewDesc(prefix+name, help, nil, nil), prometheus.CounterValue, float64(value))
+	}
 	state := c()
 	gauge("ready", "1 while /readyz says so.", bit(state.Ready), nil)
 	gauge("enforcing", "0 during a trial run.", bit(state.Enforcing), nil)
 	gauge("config_reload_success", "0 if the last reload failed, and the old config still runs.", bit(state.Reloaded), nil)
 	gauge("proxy_connections", "Open client connections of the proxy.", state.ProxyConnections, nil)
+	gauge("webhooks_queued", "Webhook messages that are not yet delivered.", state.Webhooks.Queued, nil)
+	counter("webhooks_delivered_total", "Webhook messages that a receiver accepted.", state.Webhooks.Delivered)
+	counter("webhook_errors_total", "Tries to deliver a webhook message that failed.", state.Webhooks.Errors)
+	counter("webhooks_lost_total", "Webhook messages that will never be delivered.", state.Webhooks.Lost)
+	blocks := map[lockout.BlockKind]int{}
+	for _, block := range state.Blocks {
+		blocks[block.Kind]++
+	}
+	for _, kind := range blockKinds {
+		gauge("blocks", "Sources and passwords that this daemon blocks.", blocks[kind], prometheus.Labels{"kind": string(kind)})
+	}
 	for _, server := range state.Servers {
 		gauge("directory_up", "1 while the server answers.", bit(server.Err == nil), prometheus.Labels{"url": server.URL})
 	}
@@ -44,7 +61,8 @@ func (c stateCollector) Collect(out chan<- prometheus.Metric) {
 		gauge("per_method_counters_supported", "0 in the unsupported mode.", bit(state.Mode != capability.Unsupported), nil)
 	}
 	if survey := state.Survey; survey != nil {
-		gauge("locked_users", "Accounts that the store holds a lock for.", survey.Locked, nil)
+		gauge("locked_users", "Accounts that are locked for everyone.", survey.Locked, nil)
+		gauge("strangers_locked_users", "Accounts that are locked for strangers only.", survey.StrangersLocked, nil)
 		gauge("would_lock_users", "Accounts that enforcement would lock.", survey.WouldLock, nil)
 		gauge("recently_failed_users", "Accounts with a failure in the last 15 minutes.", survey.RecentlyFailed, nil)
 		gauge("unreadable_records", "Records that are damaged or from a newer version.", survey.Unreadable, nil)

@@ -19,6 +19,7 @@ import (
 	"github.com/factorlock/factorlock/internal/door/ldapproxy"
 	"github.com/factorlock/factorlock/internal/report/audit"
 	"github.com/factorlock/factorlock/internal/report/metrics"
+	"github.com/factorlock/factorlock/internal/report/webhook"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -52,6 +53,7 @@ type Daemon struct {
 	logger   *slog.Logger
 	metrics  *metrics.Metrics
 	audit    *audit.Log
+	webhooks *webhook.Sender
 	activity *console.Activity
 	api      *httpapi.Server
 	proxy    *ldapproxy.Server
@@ -91,6 +93,7 @@ func Start(options Options) (*Daemon, error) {
 	if err != nil {
 		return nil, err
 	}
+	d.startWebhooks(options.Version)
 	ctx, stop := context.WithCancel(context.Background())
 	d.stop = stop
 	if err := d.listen(); err != nil {
@@ -118,6 +121,7 @@ func (d *Daemon) fail(err error) {
 func (d *Daemon) observe(event lockout.Event) {
 	d.metrics.Observe(event)
 	d.audit.Observe(event)
+	d.webhooks.Observe(event)
 	d.activity.Observe(event)
 	if event.Kind == lockout.EventLock || event.Kind == lockout.EventUnlock {
 		wake(d.locksChanged)
@@ -152,13 +156,17 @@ func (d *Daemon) Close() error {
 	d.workers.Wait()
 
 	var err error
-	if b := d.backend.Load(); b != nil {
+	b := d.backend.Load()
+	if b != nil {
 		ctx, cancel := context.WithTimeout(context.Background(), shutdownTimeout)
 		defer cancel()
 		if owed, cause := b.engine.Flush(ctx); owed > 0 {
 			err = fmt.Errorf("stopping with unstored results for %d users, whose callers got an error: %w", owed, errors.Join(cause, ctx.Err()))
 		}
 		b.engine.FlushHistory(ctx)
+	}
+	d.stopWebhooks() // It follows the last events, and needs the directory for mail addresses.
+	if b != nil {
 		err = errors.Join(err, b.close())
 	}
 	return errors.Join(err, d.audit.Close())

@@ -37,8 +37,9 @@ func (d *Daemon) apply(next *config.Config) error {
 	}
 	d.metrics.AddMethods(next.Policy)
 	d.api.SetTokens(next.HTTP.Tokens)
+	d.webhooks.Set(next.Webhooks)
 	current := *d.current.Load()
-	current.Policy, current.HTTP.Tokens = next.Policy, next.HTTP.Tokens
+	current.Policy, current.HTTP.Tokens, current.Webhooks = next.Policy, next.HTTP.Tokens, next.Webhooks
 	if current.HTTP.Certificate != nil && next.HTTP.Certificate != nil {
 		current.HTTP.Certificate = next.HTTP.Certificate
 	}
