@@ -1,17 +1,15 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"fmt"
+	"os/exec"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
-
-	"github.com/factorlock/factorlock/internal/dev/daemontest"
 )
 
 const connections = 16
@@ -21,20 +19,35 @@ type request func(n int) (int, error)
 
 // load is one kind of work. Its numbering goes on from round to round, so the users take turns.
 type load struct {
-	name string
+	contender
 	// connect makes one client, opening its connections with dial.
 	connect func(dial func(url string) (*conn, error)) (request, error)
-	// daemon is set where the work goes to factorlock.
-	daemon *daemontest.Process
-	next   atomic.Int64
-	rounds []round
+	next    atomic.Int64
+	rounds  []round
+}
+
+// repeating is work that holds no connection of its own.
+func repeating(c contender, do request) *load {
+	return &load{contender: c, connect: func(func(string) (*conn, error)) (request, error) { return do, nil }}
 }
 
 type round struct {
-	rate     float64
-	p50, p99 time.Duration
-	// cpu is the daemon's, for each unit.
-	cpu time.Duration
+	rate, units float64
+	p50, p99    time.Duration
+	spent
+}
+
+type spent struct {
+	proxyCPU, directoryCPU time.Duration
+	writes                 float64
+}
+
+func (c contender) spentSince(before spent) spent {
+	now := spent{proxyCPU: cpuTime(c.proxyPID) - before.proxyCPU, directoryCPU: cpuTime(c.directoryPID) - before.directoryCPU}
+	if c.daemon != nil {
+		now.writes = c.daemon.Metric(`factorlock_store_duration_seconds_count{op="write"}`) - before.writes
+	}
+	return now
 }
 
 // run keeps that many clients busy, each waiting for its answer, until ctx ends.
@@ -59,10 +72,7 @@ func (l *load) run(ctx context.Context, clients int) (round, error) {
 			return round{}, fmt.Errorf("%s: %w", l.name, err)
 		}
 	}
-	var r round
-	if l.daemon != nil {
-		r.cpu = -cpuTime(l.daemon)
-	}
+	before := l.spentSince(spent{})
 	var mu sync.Mutex
 	var latencies []time.Duration
 	var units atomic.Int64
@@ -89,10 +99,9 @@ func (l *load) run(ctx context.Context, clients int) (round, error) {
 	if err := group.Wait(); err != nil {
 		return round{}, err
 	}
-	r.rate = float64(units.Load()) / time.Since(start).Seconds()
-	if l.daemon != nil {
-		r.cpu = (r.cpu + cpuTime(l.daemon)) / time.Duration(units.Load())
-	}
+	r := round{units: float64(units.Load())}
+	r.rate = r.units / time.Since(start).Seconds()
+	r.spent = l.spentSince(before)
 	slices.Sort(latencies)
 	r.p50, r.p99 = latencies[len(latencies)/2], latencies[len(latencies)*99/100]
 	return r, nil
@@ -105,12 +114,20 @@ func (l *load) runFor(d time.Duration, clients int) (round, error) {
 }
 
 // inTurn warms each load up, then runs them one after the other in every round, so that all meet the same machine.
+// Every other round goes backwards, so that a steady drift favours none.
 func (b *bench) inTurn(title, unit string, clients int, loads ...*load) error {
 	if b.err != nil {
 		return b.err
 	}
+	// The new databases would otherwise reach the disk during the first rounds.
+	if b.rounds > 1 {
+		if err := runQuietly(exec.Command("sync")); err != nil {
+			return err
+		}
+	}
+	order := slices.Clone(loads)
 	for i := range b.rounds + 1 {
-		for _, l := range loads {
+		for _, l := range order {
 			length := b.round
 			if i == 0 {
 				length /= 3
@@ -123,50 +140,18 @@ func (b *bench) inTurn(title, unit string, clients int, loads ...*load) error {
 				l.rounds = append(l.rounds, r)
 			}
 		}
+		slices.Reverse(order)
 	}
 	fmt.Printf("\n%s\n", title)
 	for _, l := range loads {
 		l.print(unit)
 	}
+	for _, l := range loads {
+		if b.profiles != "" && l.daemon != nil {
+			if err := b.profile(title, l, clients); err != nil {
+				return err
+			}
+		}
+	}
 	return nil
-}
-
-func median[T cmp.Ordered](rounds []round, of func(round) T) T {
-	sorted := slices.SortedFunc(slices.Values(rounds), func(a, b round) int { return cmp.Compare(of(a), of(b)) })
-	return of(sorted[len(sorted)/2])
-}
-
-func (l *load) rate() float64 { return median(l.rounds, func(r round) float64 { return r.rate }) }
-func (l *load) p50() time.Duration {
-	return median(l.rounds, func(r round) time.Duration { return r.p50 })
-}
-func (l *load) p99() time.Duration {
-	return median(l.rounds, func(r round) time.Duration { return r.p99 })
-}
-
-func (l *load) print(unit string) {
-	byRate := func(a, b round) int { return cmp.Compare(a.rate, b.rate) }
-	fmt.Printf("  %-34s %7.0f %s/s (%.0f to %.0f)  p50 %.2f ms  p99 %.2f ms", l.name, l.rate(), unit,
-		slices.MinFunc(l.rounds, byRate).rate, slices.MaxFunc(l.rounds, byRate).rate, l.p50().Seconds()*1e3, l.p99().Seconds()*1e3)
-	if l.daemon != nil {
-		fmt.Printf("  daemon CPU %.0f µs each", median(l.rounds, func(r round) time.Duration { return r.cpu }).Seconds()*1e6)
-	}
-	fmt.Println()
-}
-
-func judge(met bool, format string, args ...any) {
-	verdict := "MISSED"
-	if met {
-		verdict = "met"
-	}
-	fmt.Printf("  => %s: %s\n", fmt.Sprintf(format, args...), verdict)
-}
-
-func compare(ours, peer *load, target float64) {
-	ratio := ours.rate() / peer.rate()
-	judge(ratio >= target, "%s is %.2fx %s; the target is %.2fx", ours.name, ratio, peer.name, target)
-}
-
-func share(ours, limit *load) {
-	fmt.Printf("  => %s reaches %.0f%% of %s\n", ours.name, 100*ours.rate()/limit.rate(), limit.name)
 }

@@ -15,16 +15,20 @@ import (
 )
 
 type settings struct {
-	users, rounds int
-	round, soak   time.Duration
+	users, rounds, people       int
+	weeks                       uint64
+	round, soak                 time.Duration
+	lloaddPath, seeds, profiles string
+	weekRules                   string
 }
 
 var parts = []struct {
 	name string
 	run  func(*bench) error
 }{
-	{"right", rightBinds}, {"wrong", wrongBinds}, {"locked", lockedFlood}, {"search", largeSearches},
-	{"flows", flows}, {"bystanders", bystanders}, {"scale", scale}, {"memory", memory}, {"soak", soak},
+	{"right", rightBinds}, {"logins", wholeLogins}, {"wrong", wrongBinds}, {"locked", lockedFlood}, {"repeats", repeatsAndSprays},
+	{"search", largeSearches}, {"flows", flows}, {"bystanders", bystanders}, {"listing", listing}, {"million", million},
+	{"scale", scale}, {"memory", memory}, {"soak", soak}, {"week", badWeeks},
 }
 
 func main() {
@@ -33,14 +37,20 @@ func main() {
 	for _, part := range parts {
 		names = append(names, part.name)
 	}
-	flag.IntVar(&s.users, "users", 20_000, "users in the directory; the scale and memory parts take ten times as many")
+	flag.IntVar(&s.users, "users", 20_000, "users in the directory; listing, scale and memory take 10 times as many, and million 50 times")
 	flag.IntVar(&s.rounds, "rounds", 5, "rounds to take the median of")
-	flag.DurationVar(&s.round, "round", 3*time.Second, "length of a round")
-	flag.DurationVar(&s.soak, "soak", 10*time.Minute, "length of the soak")
+	flag.DurationVar(&s.round, "round", 1500*time.Millisecond, "length of a round")
+	flag.DurationVar(&s.soak, "soak", time.Minute, "length of the soak")
+	flag.IntVar(&s.people, "people", 200, "people in the bad week")
+	flag.Uint64Var(&s.weeks, "weeks", 3, "bad weeks to play, with the seeds 1, 2, ...")
+	flag.StringVar(&s.weekRules, "smart", "", "further `lines` for [smart] in the bad week, which otherwise has the defaults")
+	flag.StringVar(&s.lloaddPath, "lloadd", "", "`path` of OpenLDAP's lloadd; without it, that peer is skipped")
+	flag.StringVar(&s.seeds, "seeds", "", "`folder` that keeps the seeded stores for later runs, which reuse them for 12 hours")
+	flag.StringVar(&s.profiles, "profile", "", "`folder` for a CPU profile of the daemon under each load; needs perf")
 	only := flag.String("only", strings.Join(names, ","), "the parts to run")
 	flag.Parse()
 	wanted := strings.Split(*only, ",")
-	if slices.ContainsFunc(wanted, func(name string) bool { return !slices.Contains(names, name) }) || s.users < 100 || s.rounds < 1 || flag.NArg() > 0 {
+	if slices.ContainsFunc(wanted, func(name string) bool { return !slices.Contains(names, name) }) || s.users < 100 || s.people < 20 || s.rounds < 1 || flag.NArg() > 0 {
 		flag.Usage()
 		os.Exit(2)
 	}
@@ -63,6 +73,7 @@ func run(s settings, wanted []string) (err error) {
 		if !slices.Contains(wanted, part.name) {
 			continue
 		}
+		began := time.Now()
 		done := make(chan error, 1)
 		go func() { done <- part.run(b) }()
 		select {
@@ -73,6 +84,7 @@ func run(s settings, wanted []string) (err error) {
 		if err := errors.Join(err, b.stopAll()); err != nil {
 			return fmt.Errorf("%s: %w", part.name, err)
 		}
+		fmt.Printf("  (%s took %.0f s)\n", part.name, time.Since(began).Seconds())
 	}
 	return nil
 }

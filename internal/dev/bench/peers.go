@@ -1,11 +1,10 @@
 package main
 
 import (
-	"errors"
+	"bufio"
 	"fmt"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/go-ldap/ldap/v3"
 
@@ -22,24 +21,40 @@ const (
 )
 
 func userName(n, users int) string { return "u" + strconv.Itoa(n*stride%users) }
-func userDN(n, users int) string   { return "uid=" + userName(n, users) + ",ou=people," + testenv.BaseDN }
+func userDN(n, users int) string   { return dnOf(userName(n, users)) }
+func dnOf(name string) string      { return "uid=" + name + ",ou=people," + testenv.BaseDN }
 
 func among(users int) func(int) string { return func(n int) string { return userDN(n, users) } }
 
-func binds(name, url string, dn func(int) string, password string, want int) *load {
-	return &load{name: name, connect: func(dial func(string) (*conn, error)) (request, error) {
-		c, err := dial(url)
-		return func(n int) (int, error) { return 1, c.bind(dn(n), password, want) }, err
+func bindsFrom(to contender, controls []byte, dn, password func(int) string, want int) *load {
+	return &load{contender: to, connect: func(dial func(string) (*conn, error)) (request, error) {
+		c, err := dial(to.url)
+		return func(n int) (int, error) {
+			code, _, err := c.ask(ldapwire.EncodeBind(dn(n), []byte(password(n))), controls)
+			return 1, c.check(code, want, err)
+		}, err
 	}}
 }
 
-func proxied(name string, daemon *daemontest.Process, dn func(int) string, password string, want int) *load {
-	l := binds(name, daemon.Proxy, dn, password, want)
-	l.daemon = daemon
-	return l
+func binds(to contender, dn func(int) string, password string, want int) *load {
+	return bindsFrom(to, nil, dn, func(int) string { return password }, want)
 }
 
-func asService(dial func(string) (*conn, error), url string, server *testenv.Server) (*conn, error) {
+// guesses never use a password twice, so that none is a repeat or a spray.
+func guesses(to contender, users int) *load {
+	return bindsFrom(to, nil, among(users), func(n int) string { return wrong + strconv.Itoa(n) }, invalid)
+}
+
+func countedAll(loads ...*load) error {
+	for _, l := range loads {
+		if counted := l.daemon.Metric(`factorlock_attempts_total{method="PASSWORD",result="failure"}`); counted != float64(l.next.Load()) {
+			return fmt.Errorf("%s counted %.0f of %d wrong binds; use more users or shorter rounds", l.name, counted, l.next.Load())
+		}
+	}
+	return nil
+}
+
+func asService(dial func(string) (*conn, error), url string, server *directory) (*conn, error) {
 	c, err := dial(url)
 	if err == nil {
 		err = c.bind(server.ServiceDN, server.ServicePassword, 0)
@@ -52,37 +67,16 @@ func readRecord(c *conn, dn string) error {
 	return err
 }
 
-func rightBinds(b *bench) error {
-	server := b.extended()
-	ours := proxied("factorlock, directory", b.factorlock(server, ""), among(b.users), right, 0)
-	peer := binds("back-ldap", b.backLDAP(server).URL, among(b.users), right, 0)
-	limit := &load{name: "a bare search and bind", connect: func(dial func(string) (*conn, error)) (request, error) {
-		service, err := asService(dial, server.URL, server)
-		user, userErr := dial(server.URL)
-		return func(n int) (int, error) {
-			return 1, errors.Join(readRecord(service, userDN(n, b.users)), user.bind(userDN(n, b.users), right, 0))
-		}, errors.Join(err, userErr)
-	}}
-	if err := b.inTurn("Right binds", "binds", connections, ours, peer, limit); err != nil {
-		return err
-	}
-	compare(ours, peer, 1.25)
-	share(ours, limit)
-	return nil
-}
-
 func wrongBinds(b *bench) error {
-	inDirectory := proxied("factorlock, directory", b.factorlock(b.extended(), ""), among(b.users), wrong, invalid)
-	inFile := proxied("factorlock, bbolt", b.factorlock(b.stock(), ""), among(b.users), wrong, invalid)
-	peer := binds("ppolicy", b.ppolicy().URL, among(b.users), wrong, invalid)
+	inDirectory := binds(b.factorlock("factorlock, directory", b.extended(), daemontest.Config{}), among(b.users), wrong, invalid)
+	inFile := binds(b.factorlock("factorlock, bbolt", b.stock(), daemontest.Config{}), among(b.users), wrong, invalid)
+	peer := binds(b.ppolicy().direct("ppolicy"), among(b.users), wrong, invalid)
 	limit := bareSwaps(b.extended(), b.users)
-	if err := b.inTurn("Wrong binds, each stored before the answer", "binds", connections, inDirectory, inFile, peer, limit); err != nil {
+	if err := b.inTurn("Wrong binds, each stored before the answer", "binds", connections, inDirectory, peer, inFile, limit); err != nil {
 		return err
 	}
-	for _, l := range []*load{inDirectory, inFile} {
-		if counted := l.daemon.Metric(`factorlock_attempts_total{method="PASSWORD",result="failure"}`); counted != float64(l.next.Load()) {
-			return fmt.Errorf("%s counted %.0f of %d wrong binds; use more users or shorter rounds", l.name, counted, l.next.Load())
-		}
+	if err := countedAll(inDirectory, inFile); err != nil {
+		return err
 	}
 	compare(inDirectory, peer, 0.6)
 	compare(inFile, peer, 1.25)
@@ -90,10 +84,10 @@ func wrongBinds(b *bench) error {
 	return nil
 }
 
-func bareSwaps(server *testenv.Server, users int) *load {
+func bareSwaps(server *directory, users int) *load {
 	const recordSize = 300
 	value := func(cycle int) string { return strconv.Itoa(cycle) + strings.Repeat("x", recordSize) }
-	return &load{name: "a bare read and compare-and-swap", connect: func(dial func(string) (*conn, error)) (request, error) {
+	return &load{contender: server.direct("a bare read and compare-and-swap"), connect: func(dial func(string) (*conn, error)) (request, error) {
 		c, err := asService(dial, server.URL, server)
 		return func(n int) (int, error) {
 			dn, cycle := userDN(n, users), n/users
@@ -110,57 +104,14 @@ func bareSwaps(server *testenv.Server, users int) *load {
 	}}
 }
 
-// refused binds that many times, and expects the answer to a wrong password.
-func refused(url, dn, password string, times int) error {
-	c, err := dial(url)
-	if err != nil {
-		return err
-	}
-	for i := 0; i < times && err == nil; i++ {
-		err = c.bind(dn, password, invalid)
-	}
-	return errors.Join(err, c.Close())
-}
-
-// lockOut locks a user by real guesses, and makes sure of it.
-func lockOut(daemon *daemontest.Process, dn string) error {
-	if err := errors.Join(refused(daemon.Proxy, dn, wrong, budget), refused(daemon.Proxy, dn, right, 1)); err != nil {
-		return fmt.Errorf("locking %s in factorlock: %w", dn, err)
-	}
-	return nil
-}
-
-func lockOutOfPPolicy(server *testenv.Server, dn string) error {
-	if err := errors.Join(refused(server.URL, dn, wrong, budget), server.AwaitOwnLocks(), refused(server.URL, dn, right, 1)); err != nil {
-		return fmt.Errorf("locking %s in ppolicy: %w", dn, err)
-	}
-	return nil
-}
-
-func lockedFlood(b *bench) error {
-	const accounts = 10
-	daemon, ppolicy := b.factorlock(b.extended(), ""), b.ppolicy()
-	for i := 0; i < accounts && b.err == nil; i++ {
-		b.err = errors.Join(lockOut(daemon, userDN(i, accounts)), lockOutOfPPolicy(ppolicy, userDN(i, accounts)))
-	}
-	ours, peer := proxied("factorlock, directory", daemon, among(accounts), wrong, invalid), binds("ppolicy", ppolicy.URL, among(accounts), wrong, invalid)
-	if err := b.inTurn("A flood on ten locked accounts", "binds", connections, ours, peer); err != nil {
-		return err
-	}
-	compare(ours, peer, 1.2)
-	const searches = `factorlock_directory_duration_seconds_count{op="search"}`
-	before, start := daemon.Metric(searches), time.Now()
-	_, err := ours.runFor(3*b.round, connections)
-	reads := (daemon.Metric(searches) - before) / time.Since(start).Seconds() / accounts
-	judge(reads < 1.5, "%.2f directory reads a second for each account; the target is about 1", reads)
-	return err
-}
-
 func largeSearches(b *bench) error {
 	server := b.extended()
-	searches := func(name, url string) *load {
-		return &load{name: name, connect: func(dial func(string) (*conn, error)) (request, error) {
-			c, err := asService(dial, url, server)
+	searches := func(to contender) *load {
+		return &load{contender: to, connect: func(dial func(string) (*conn, error)) (request, error) {
+			c, err := asService(dial, to.url, server)
+			if err == nil {
+				c.reader = bufio.NewReaderSize(c.Conn, 32<<10)
+			}
 			return func(int) (int, error) {
 				entries, err := c.do(ldapwire.Search{Base: server.PeopleDN, Scope: ldap.ScopeSingleLevel, Filter: ldapwire.AnyEntry}.Encode(), 0)
 				if err == nil && entries < b.users {
@@ -170,9 +121,8 @@ func largeSearches(b *bench) error {
 			}, err
 		}}
 	}
-	daemon := b.factorlock(server, "")
-	ours, peer, direct := searches("factorlock", daemon.Proxy), searches("back-ldap", b.backLDAP(server).URL), searches("slapd with no proxy", server.URL)
-	ours.daemon = daemon
+	ours := searches(b.factorlock("factorlock", server, daemontest.Config{}))
+	peer, direct := searches(b.backLDAP(server)), searches(server.direct("slapd with no proxy"))
 	if err := b.inTurn("Searches that return every user", "entries", connections, ours, peer, direct); err != nil {
 		return err
 	}

@@ -1,12 +1,12 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
-	"strconv"
-	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -17,6 +17,31 @@ import (
 
 // budget is the same for factorlock and for ppolicy, and high enough that no round of wrong binds locks anyone.
 const budget = 90
+
+// Lines of config.
+const (
+	smart      = "[smart]\nkey = 'a-key-for-the-benchmark-and-no-more'"
+	forwarders = "forwarders = ['127.0.0.1']"
+)
+
+type directory struct {
+	*testenv.Server
+	folder string
+	pid    int
+}
+
+// contender is somewhere to send work, with the processes that do it.
+type contender struct {
+	name, url              string
+	proxyPID, directoryPID int
+	// daemon and startTime are set where the work goes to factorlock.
+	daemon    *daemontest.Process
+	startTime time.Duration
+}
+
+func (d *directory) direct(name string) contender {
+	return contender{name: name, url: d.URL, directoryPID: d.pid}
+}
 
 // bench starts fresh servers for each part. After its first error it starts nothing more, and err says why.
 type bench struct {
@@ -33,7 +58,13 @@ func newBench(s settings) (b *bench, err error) {
 	if b.folder, err = os.MkdirTemp("", "factorlock-bench-"); err != nil {
 		return nil, err
 	}
-	if b.binary, err = daemontest.Build(b.folder); err != nil {
+	b.seeds = cmp.Or(b.seeds, b.folder)
+	// A profile needs the program to outlast the run.
+	keep, err := filepath.Abs(cmp.Or(b.profiles, b.folder))
+	if err = errors.Join(err, os.MkdirAll(b.seeds, 0o700), os.MkdirAll(keep, 0o700)); err == nil {
+		b.binary, err = daemontest.Build(keep)
+	}
+	if err != nil {
 		return nil, errors.Join(err, os.RemoveAll(b.folder))
 	}
 	return b, nil
@@ -68,20 +99,31 @@ func (b *bench) stopAll() (err error) {
 	return err
 }
 
-func (b *bench) slapd(options testenv.Options) *testenv.Server {
-	return start(b, func(folder string) (*testenv.Server, error) { return testenv.Start(testenv.OpenLDAP, folder, options) }, (*testenv.Server).Stop)
+func (b *bench) ldapServer(launch func(folder string) (*testenv.Server, error)) *directory {
+	d := &directory{}
+	d.Server = start(b, func(folder string) (*testenv.Server, error) {
+		d.folder = folder
+		return launch(folder)
+	}, (*testenv.Server).Stop)
+	if b.err == nil {
+		d.pid = workingIn(d.folder)
+	}
+	return d
 }
 
-func (b *bench) extended() *testenv.Server {
-	return b.slapd(testenv.Options{Users: b.users, Schema: true})
+func (b *bench) slapd(options testenv.Options) *directory {
+	return b.ldapServer(func(folder string) (*testenv.Server, error) { return testenv.Start(testenv.OpenLDAP, folder, options) })
 }
-func (b *bench) stock() *testenv.Server { return b.slapd(testenv.Options{Users: b.users}) }
-func (b *bench) ppolicy() *testenv.Server {
+
+func (b *bench) extended() *directory { return b.slapd(testenv.Options{Users: b.users, Schema: true}) }
+func (b *bench) stock() *directory    { return b.slapd(testenv.Options{Users: b.users}) }
+func (b *bench) ppolicy() *directory {
 	return b.slapd(testenv.Options{Users: b.users, NativeLimit: budget})
 }
 
-func (b *bench) backLDAP(upstream *testenv.Server) *testenv.Server {
-	return start(b, func(folder string) (*testenv.Server, error) { return testenv.StartLDAPProxy(folder, upstream) }, (*testenv.Server).Stop)
+func (b *bench) backLDAP(upstream *directory) contender {
+	proxy := b.ldapServer(func(folder string) (*testenv.Server, error) { return testenv.StartLDAPProxy(folder, upstream.Server) })
+	return contender{name: "back-ldap", url: proxy.URL, proxyPID: proxy.pid, directoryPID: upstream.pid}
 }
 
 // postgres returns the key that makes a daemon use a new server.
@@ -89,28 +131,17 @@ func (b *bench) postgres() string {
 	return "postgres_url = '" + start(b, testenv.StartPostgres, (*testenv.Postgres).Stop).URL + "'"
 }
 
-func (b *bench) factorlock(server *testenv.Server, store string) *daemontest.Process {
-	return start(b, func(folder string) (*daemontest.Process, error) {
-		path, err := daemontest.Config{Server: server, Store: store, Policy: fmt.Sprint("max_failures = ", budget-1)}.Write(folder)
+func (b *bench) factorlock(name string, server *directory, config daemontest.Config) contender {
+	c := server.direct(name)
+	config.Server, config.Policy = server.Server, fmt.Sprint("max_failures = ", budget-1)
+	c.daemon = start(b, func(folder string) (*daemontest.Process, error) {
+		path, err := config.Write(folder)
 		if err != nil {
 			return nil, err
 		}
+		defer func(began time.Time) { c.startTime = time.Since(began) }(time.Now())
 		return daemontest.StartProcess(b.binary, path)
 	}, func(p *daemontest.Process) error { return p.End(syscall.SIGTERM) })
-}
-
-func cpuTime(p *daemontest.Process) time.Duration {
-	return time.Duration(p.Metric("process_cpu_seconds_total") * float64(time.Second))
-}
-
-// residentMB leaves out mapped files: the side-car, and the program itself.
-func residentMB(p *daemontest.Process) (float64, error) {
-	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.PID))
-	if err != nil {
-		return 0, err
-	}
-	_, rest, _ := strings.Cut(string(status), "RssAnon:")
-	number, _, _ := strings.Cut(rest, "kB")
-	kB, err := strconv.ParseFloat(strings.TrimSpace(number), 64)
-	return kB * 1024 / 1e6, err
+	c.url, c.proxyPID = c.daemon.Proxy, c.daemon.PID
+	return c
 }
