@@ -153,6 +153,7 @@ func (r *record) shed(hasSides bool) bool {
 	}
 	idleFlow := slices.IndexFunc(r.Flows, func(f flowState) bool { return len(f.Passed) == 0 })
 	labelled := slices.IndexFunc(r.Open, func(a openAttempt) bool { return a.By+a.Source != "" })
+	strangersWrong := slices.IndexFunc(r.Wrong, func(w wrongPassword) bool { return w.Side == strangers })
 	switch {
 	case len(r.History) > 0:
 		r.History = r.History.shed()
@@ -160,15 +161,17 @@ func (r *record) shed(hasSides bool) bool {
 		r.Flows = slices.Delete(r.Flows, idleFlow, idleFlow+1)
 	case labelled >= 0:
 		r.Open[labelled].By, r.Open[labelled].Source = "", ""
-	case len(r.Flows) > 1:
+	// After a dropped flow, strangers may count on the owner's side. So all that they can add goes first.
+	case strangersWrong >= 0:
+		r.Wrong = slices.Delete(r.Wrong, strangersWrong, strangersWrong+1)
+	case len(r.Flows) > 1 && (!hasSides || len(r.Recent) == 0):
 		dropFlow()
 	case len(r.Recent) > 0:
 		r.Recent = r.Recent[1:]
 	case r.AdminLock != nil && r.AdminLock.Note != "":
 		r.AdminLock.Note = ""
 	case len(r.Wrong) > 0:
-		i := max(0, slices.IndexFunc(r.Wrong, func(w wrongPassword) bool { return w.Side == strangers }))
-		r.Wrong = slices.Delete(r.Wrong, i, i+1)
+		r.Wrong = r.Wrong[1:]
 	case len(r.Familiar) > 1:
 		r.Familiar = r.Familiar[1:]
 	case len(r.Flows) > 0:

@@ -9,7 +9,7 @@ import (
 	"time"
 )
 
-// Bounds on a policy. They keep the largest possible record under [MaxRecordSize].
+// Bounds on a policy. They keep all that either side can put in a record under [MaxRecordSize].
 const (
 	MaxMethods = 20
 	MaxCount   = 1_000_000

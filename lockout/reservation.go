@@ -5,16 +5,21 @@ import (
 	"slices"
 )
 
+func (r *record) isOpen(id string) bool {
+	return slices.ContainsFunc(r.Open, func(o openAttempt) bool { return o.ID == id })
+}
+
 // reserve admits an attempt that the caller verifies, and holds its place in the budget.
 func (l *ledger) reserve(a attempt, id string) error {
-	if slices.ContainsFunc(l.Open, func(o openAttempt) bool { return o.ID == id }) {
+	if l.isOpen(id) {
 		return nil
 	}
 	if err := l.admit(a); err != nil {
 		return err
 	}
-	// Strangers get half of the places at most, so that the owner always finds one.
-	crowded := a.side == strangers && l.countOpen(func(o openAttempt) bool { return o.Side == strangers }) >= maxOpenAttempts/2
+	// Strangers get half of the places at most, and fewer in a small store, so that the owner always finds room.
+	places := max(2, maxOpenAttempts/2*l.capacity/MaxRecordSize)
+	crowded := a.side == strangers && l.countOpen(func(o openAttempt) bool { return o.Side == strangers }) >= places
 	if crowded || len(l.Open) >= maxOpenAttempts {
 		if !l.policy.Trial {
 			return errNoTurn

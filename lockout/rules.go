@@ -19,6 +19,8 @@ type ledger struct {
 	nativeLock *Lock
 	// stateless is set where nothing is stored, so nothing is counted.
 	stateless bool
+	// capacity is the store's, in bytes.
+	capacity int
 
 	events []Event
 	// changed is set by a change that must be stored before anyone is answered.

@@ -96,8 +96,9 @@ func (e *Engine) report(ctx context.Context, flowID, attemptID string, result Re
 	origin.Source = f.source
 	// A caller that hangs up must not take the result with it.
 	s, err := e.refresh(context.WithoutCancel(ctx), f.user)
-	var signedIn bool
+	var wasOpen, signedIn bool
 	report := change{Binding: true, Subject: attemptID, Apply: s.edit(flowView(f, origin), func(l *ledger) (err error) {
+		wasOpen = l.isOpen(attemptID)
 		if err = l.report(f, attemptID, result, origin); err == nil && complete {
 			signedIn, err = l.complete(l.attempt(f, "", origin))
 		}
@@ -110,7 +111,7 @@ func (e *Engine) report(ctx context.Context, flowID, attemptID string, result Re
 		return Account{}, err
 	}
 	account, err := s.commit(report)
-	if err == nil && result == Failure {
+	if err == nil && wasOpen && result == Failure {
 		e.sprayFailed(s.ID, e.attemptFrom(origin), "")
 	} else if err == nil && signedIn {
 		e.spraySignedIn(s.User, e.attemptFrom(origin))

@@ -99,7 +99,7 @@ func (s *subject) Read(fresh bool) (_ []byte, err error) {
 
 func (s *subject) Open(stored []byte) (*draft, error) {
 	e := s.engine
-	d := &draft{ledger: ledger{policy: e.policy.Load(), stateless: e.stateless()}, engine: e, user: s.User}
+	d := &draft{ledger: ledger{policy: e.policy.Load(), stateless: e.stateless(), capacity: e.capacity}, engine: e, user: s.User}
 	var err error
 	if last := s.opened; last != nil && !last.changed && !last.lapsed && last.policy == d.policy {
 		d.record = last.record
