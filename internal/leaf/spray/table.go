@@ -72,15 +72,20 @@ func (m marks) without(name uint64) marks {
 }
 
 func (m marks) with(name uint64, now time.Time) marks {
-	m = append(m.without(name), mark{name, now.UnixMilli()})
-	return m[max(0, len(m)-maxNamesEach):]
+	if m = m.without(name); len(m) == maxNamesEach {
+		m = slices.Delete(m, 0, 1)
+	}
+	return append(m, mark{name, now.UnixMilli()})
 }
 
 func (m marks) after(start time.Time) marks {
-	for len(m) > 0 && m[0].at <= start.UnixMilli() {
-		m = m[1:]
+	old := 0
+	for old < len(m) && m[old].at <= start.UnixMilli() {
+		old++
 	}
-	if cap(m) > 4*len(m)+4 || len(m) == 0 {
+	// Cutting them off the front would hide their room from cap.
+	m = slices.Delete(m, 0, old)
+	if cap(m) > 2*len(m) {
 		return append(marks(nil), m...)
 	}
 	return m
