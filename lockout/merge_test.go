@@ -2,6 +2,7 @@ package lockout
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 )
@@ -73,4 +74,25 @@ func TestMergeNeverGuesses(t *testing.T) {
 	if merged, err := Merge(nil, sound, 100); err == nil {
 		t.Errorf("the locks can't fit, yet got %s", merged)
 	}
+}
+
+func TestMergeKeepsBothSidesAndHidesNoLock(t *testing.T) {
+	inWorld(t, smart(thirdLocks()), func(t *testing.T, w *world) {
+		w.tries("home", "right", "success")
+		quiet := w.store.get(w.alice)
+		clear(w.store.records)
+		w.play("restart")
+		w.tries("hotel", "right", "success")
+		w.tries("evil", "a b c", "failure")
+		locked := w.store.get(w.alice)
+		equal(t, "one record is quiet", strings.HasPrefix(string(quiet), QuietPrefix), true)
+		for _, pair := range [][2][]byte{{quiet, locked}, {locked, quiet}} {
+			merged := string(must(Merge(pair[0], pair[1], MaxRecordSize)))
+			equal(t, "the merged record is quiet", strings.HasPrefix(merged, QuietPrefix), false)
+			w.store.put(w.alice, merged)
+			w.play("restart \n status | ok PASSWORD=3 lock:PASSWORD strangers")
+			w.tries("home", "right", "success")
+			w.tries("hotel", "right", "success")
+		}
+	})
 }

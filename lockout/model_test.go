@@ -8,24 +8,34 @@ import (
 // model is the rules for one user, written as plainly as possible and sharing no logic with the engine.
 // It moves in ticks of one minute and sees to expiries at every tick, where the engine replays them later.
 type model struct {
-	policy   Policy
-	minute   int
-	methods  map[Method]*modelMethod
-	admin    bool
-	unlocks  int
-	attempts []*modelAttempt
+	policy         Policy
+	minute         int
+	owner, outside modelSide
+	admin          bool
+	unlocks        int
+	attempts       []*modelAttempt
+	familiar       map[string]*modelSource
+	suspects       map[modelSuspect]*modelTally
+	directory      modelDirectory
+	// reached counts the states that are hard to get to.
+	reached map[string]int
+}
+
+type modelSide struct {
+	methods map[Method]*modelMethod
+	wrong   []modelWrong
 }
 
 type modelMethod struct {
-	failures, consecutive int
-	failedAt              int
-	locked                bool
+	failures, consecutive, timedLocks int
+	failedAt                          int
+	locked                            bool
 	// lockedUntil is 0 for a lock without an end.
 	lockedUntil int
 }
 
 type modelFlow struct {
-	id        string
+	id, place string
 	unlock    bool
 	expires   int
 	succeeded []Method
@@ -35,152 +45,211 @@ type modelFlow struct {
 type modelAttempt struct {
 	id       string
 	flow     *modelFlow
+	side     *modelSide
 	method   Method
 	deadline int
 }
 
+func newModel(policy Policy, reached map[string]int) *model {
+	m := &model{policy: policy, reached: reached, familiar: map[string]*modelSource{}, suspects: map[modelSuspect]*modelTally{}}
+	m.owner.methods, m.outside.methods = map[Method]*modelMethod{}, map[Method]*modelMethod{}
+	m.unlock(modelMethods...)
+	return m
+}
+
 func minutes(d time.Duration) int { return int(d / time.Minute) }
 
-func (m *model) clear(methods ...Method) {
-	for _, method := range methods {
-		m.methods[method] = &modelMethod{}
+func (m *model) reach(state string, reached bool) {
+	if reached {
+		m.reached[state]++
 	}
 }
 
-func (m *model) overLimit() bool {
-	for _, state := range m.methods {
-		if state.locked {
-			return true
+func (m *model) sides() []*modelSide { return []*modelSide{&m.owner, &m.outside} }
+
+func (s *modelSide) clear(methods ...Method) {
+	for _, method := range methods {
+		s.methods[method] = &modelMethod{}
+	}
+}
+
+func (m *model) unlock(methods ...Method) {
+	for _, s := range m.sides() {
+		s.clear(methods...)
+		s.wrong = nil
+	}
+}
+
+// unlockAll lifts the locks of the selected methods, and reports whether there was one.
+func (m *model) unlockAll(selected ...Method) bool {
+	if m.admin || !m.spent(&m.outside, selected...) {
+		return false
+	}
+	for _, s := range m.sides() {
+		for method, state := range s.methods {
+			if !state.locked || slices.Contains(selected, method) {
+				s.clear(method)
+			}
 		}
 	}
-	return false
+	m.unlock()
+	m.reach("unlock-all leaves a lock", m.spent(&m.outside, modelMethods...))
+	return true
 }
 
-func (m *model) locked() bool { return m.admin || m.overLimit() && !m.policy.Trial }
+// spent reports whether one of the methods has locked everyone, or that side.
+func (m *model) spent(s *modelSide, methods ...Method) bool {
+	return slices.ContainsFunc(methods, func(method Method) bool { return m.owner.methods[method].locked || s.methods[method].locked })
+}
+
+func (m *model) locked(s *modelSide) bool {
+	return m.admin || m.spent(s, modelMethods...) && !m.policy.Trial
+}
 
 func (m *model) tick() {
 	m.minute++
-	for method, state := range m.methods {
-		window := minutes(m.policy.Methods[method].FailureWindow)
-		if state.locked && state.lockedUntil == m.minute {
-			state.locked, state.failures = false, 0
-		} else if !state.locked && window > 0 && m.minute == state.failedAt+window {
-			state.failures = 0
+	for _, s := range m.sides() {
+		for method, state := range s.methods {
+			m.expire(method, state)
 		}
 	}
 	for len(m.attempts) > 0 && m.attempts[0].deadline == m.minute {
+		m.reach("a stranger's attempt times out", m.attempts[0].side == &m.outside)
 		m.report(m.attempts[0], Failure)
+	}
+	m.forgetOldSources()
+}
+
+func (m *model) expire(method Method, state *modelMethod) {
+	window := minutes(m.policy.Methods[method].FailureWindow)
+	if state.locked && state.lockedUntil != 0 && state.lockedUntil <= m.minute {
+		state.locked, state.failures = false, 0
+	} else if !state.locked && window > 0 && state.failedAt+window <= m.minute {
+		state.failures = 0
 	}
 }
 
-func (m *model) mayRun(f *modelFlow) string {
-	resettable := false
-	for _, method := range m.policy.SelfService.Reset {
-		resettable = resettable || m.methods[method].locked
-	}
+func (m *model) mayRun(f *modelFlow, s *modelSide) string {
+	self := m.policy.SelfService
 	switch {
 	case m.minute >= f.expires:
 		return "flow_expired"
-	case !f.unlock && m.locked():
+	case !f.unlock && m.locked(s):
 		return "locked"
-	case f.unlock && (f.completed || !m.locked() || !resettable || m.admin || m.unlocks >= m.policy.SelfService.MaxUnlocks):
+	case f.unlock && (f.completed || m.policy.Trial || !m.spent(&m.outside, self.Reset...) || m.admin || m.unlocks >= self.MaxUnlocks):
 		return "not_allowed"
 	}
 	return "ok"
 }
 
-func (m *model) guessesLeft(method Method) int {
-	state, limits := m.methods[method], m.policy.Methods[method]
-	if state.locked {
+func (m *model) guessesLeft(s *modelSide, method Method) int {
+	state, limits := s.methods[method], m.policy.Methods[method]
+	if m.spent(s, method) {
 		return 0
 	}
 	return min(limits.MaxFailures+1-state.failures, limits.MaxConsecutive-state.consecutive)
 }
 
 func (m *model) mayTry(f *modelFlow, method Method) string {
-	if outcome := m.mayRun(f); outcome != "ok" || m.policy.Trial {
+	s := m.sideOf(f)
+	if outcome := m.mayRun(f, s); outcome != "ok" || m.policy.Trial {
 		return outcome
 	}
-	state, backoff := m.methods[method], m.policy.Methods[method].Backoff
+	state, backoff := s.methods[method], m.policy.Methods[method].Backoff
 	wait := minutes(backoff.Base)
 	for i := 1; i < state.failures; i++ {
 		wait = min(wait*int(backoff.Factor), minutes(backoff.Max))
 	}
 	open := 0
 	for _, a := range m.attempts {
-		if a.method == method {
+		if a.method == method && a.side == s {
 			open++
 		}
 	}
 	switch {
-	case state.locked:
+	case m.spent(s, method):
 		return "locked"
 	case state.failures > 0 && m.minute < state.failedAt+wait:
+		m.reach("strangers back off", s == &m.outside)
 		return "backoff"
-	case open >= m.guessesLeft(method), open > 0 && backoff.Base > 0:
+	case open >= m.guessesLeft(s, method), open > 0 && backoff.Base > 0:
+		m.reach("strangers wait", s == &m.outside)
 		return "busy"
 	}
+	m.reach("the owner goes on while strangers are locked out", !f.unlock && m.locked(&m.outside))
 	return "ok"
-}
-
-func (m *model) try(f *modelFlow, method Method, result Result) string {
-	if outcome := m.mayTry(f, method); outcome != "ok" {
-		return outcome
-	}
-	return m.record(f, method, result)
 }
 
 func (m *model) report(a *modelAttempt, result Result) string {
 	m.attempts = slices.DeleteFunc(m.attempts, func(other *modelAttempt) bool { return other == a })
-	return m.record(a.flow, a.method, result)
+	m.reach("a flow changes sides during an attempt", a.side != m.sideOf(a.flow))
+	return m.record(a.flow, a.side, a.method, result)
 }
 
-func (m *model) record(f *modelFlow, method Method, result Result) string {
+func (m *model) record(f *modelFlow, s *modelSide, method Method, result Result) string {
 	if result != Failure {
-		outcome := m.mayRun(f)
+		outcome := m.mayRun(f, s)
+		if outcome == "ok" && f.unlock && m.spent(s, method) {
+			return "locked"
+		}
 		if outcome == "ok" && result == Success {
 			f.succeeded = append(f.succeeded, method)
 		}
 		return outcome
 	}
-	if !f.unlock && m.locked() {
+	if !f.unlock && m.locked(s) {
 		return "locked"
 	}
-	state, limits := m.methods[method], m.policy.Methods[method]
+	state := s.methods[method]
 	state.failures++
 	state.consecutive++
 	state.failedAt = m.minute
+	m.lockIfOver(method, state)
+	return "ok"
+}
+
+func (m *model) lockIfOver(method Method, state *modelMethod) {
+	limits := m.policy.Methods[method]
 	if state.consecutive >= limits.MaxConsecutive {
+		m.reach("strangers reach the ceiling", state == m.outside.methods[method])
 		state.locked, state.lockedUntil = true, 0
 	} else if state.failures > limits.MaxFailures && !state.locked {
 		state.locked, state.lockedUntil = true, 0
-		if limits.LockDuration > 0 {
-			state.lockedUntil = m.minute + minutes(limits.LockDuration)
+		if length := minutes(limits.LockDuration); length > 0 {
+			for i := 0; i < state.timedLocks && limits.LockGrowth > 0; i++ {
+				length = min(length*int(limits.LockGrowth), minutes(limits.MaxLockDuration))
+			}
+			m.reach("a lock grows", length > minutes(limits.LockDuration))
+			state.lockedUntil = state.failedAt + length
+			state.timedLocks++
 		}
 	}
-	return "ok"
 }
 
 func (m *model) complete(f *modelFlow) string {
 	if f.completed && m.minute < f.expires {
 		return "ok"
 	}
-	if outcome := m.mayRun(f); outcome != "ok" {
+	if outcome := m.mayRun(f, m.sideOf(f)); outcome != "ok" {
 		return outcome
 	}
-	if f.unlock {
-		for _, method := range m.policy.SelfService.Require {
+	if self := m.policy.SelfService; f.unlock {
+		for _, method := range self.Require {
 			if !slices.Contains(f.succeeded, method) {
 				return "not_allowed"
 			}
 		}
-		m.clear(m.policy.SelfService.Reset...)
+		m.reach("self-service lifts a strangers' lock", !m.locked(&m.owner))
+		m.unlock(slices.Concat(self.Reset, f.succeeded)...)
 		m.unlocks++
 		f.completed = true
 	} else if len(f.succeeded) > 0 {
 		m.unlocks = 0
 	}
-	m.clear(f.succeeded...)
+	m.owner.clear(f.succeeded...)
+	if len(f.succeeded) > 0 {
+		m.signIn(f)
+	}
 	f.succeeded = nil
 	return "ok"
 }

@@ -1,10 +1,11 @@
 package lockout
 
 import (
+	"bytes"
+	"context"
 	"flag"
 	"fmt"
 	"os"
-	"slices"
 	"testing"
 	"time"
 
@@ -23,182 +24,165 @@ func TestMain(m *testing.M) {
 
 var modelMethods = []Method{"PASSWORD", "MTAN", "EMAIL"}
 
+// hardStates must all be reached, or the comparison says little about them.
+var hardStates = []string{
+	"a repeat is kept from the directory", "a repeat is sent after an hour", "a wrong password is pushed out", "a password that was wrong is right",
+	"the owner goes on while strangers are locked out", "strangers back off", "strangers wait", "strangers reach the ceiling",
+	"a stranger's attempt times out", "a flow changes sides during an attempt", "self-service lifts a strangers' lock",
+	"a familiar sign-in leaves the strangers' count", "a sign-in from a new place resets the strangers' count",
+	"a source grows strange", "a source is forgotten", "a block stops the right password", "a trial run lets a blocked try through",
+	"sign-ins save a source from a block", "the owner signs in from a blocked source", "a lock grows", "unlock-all leaves a lock",
+	"a report completes a flow", "turning off adds up counts", "turning off makes a lock everyone's", "a quiet record holds a count",
+}
+
+func pick[T any](t *rapid.T, label string, values ...T) T {
+	return rapid.SampledFrom(values).Draw(t, label)
+}
+
 func drawPolicy(t *rapid.T) Policy {
-	pick := func(label string, values ...int) int { return rapid.SampledFrom(values).Draw(t, label) }
-	duration := func(label string, values ...int) time.Duration {
-		return time.Duration(pick(label, values...)) * time.Minute
+	duration := func(label string, values ...time.Duration) time.Duration {
+		return pick(t, label, values...) * time.Minute
 	}
-	policy := Policy{
+	policy := smart(Policy{
 		Methods: map[Method]Limits{}, PasswordMethod: "PASSWORD", WaitTimeout: time.Nanosecond,
 		AttemptTimeout: duration("attempt_timeout", 2, 1, 5), FlowTimeout: duration("flow_timeout", 60, 15, 3),
-		Trial: pick("trial", 0, 0, 0, 1) == 1,
+		Trial: pick(t, "trial", false, false, false, true),
 		SelfService: &SelfService{
-			Reset: modelMethods[:pick("reset", 1, 2)], Require: modelMethods[pick("require", 2, 1):], MaxUnlocks: pick("max_unlocks", 1, 2),
+			Reset: modelMethods[:pick(t, "reset", 1, 2)], Require: modelMethods[pick(t, "require", 2, 1):], MaxUnlocks: pick(t, "max_unlocks", 1, 2),
 		},
-	}
+	})
+	growth := pick(t, "lock_growth", 0.0, 2, 3)
 	for _, method := range modelMethods {
 		policy.Methods[method] = Limits{
-			MaxFailures: pick("max_failures", 1, 0, 2, 3), MaxConsecutive: pick("max_consecutive", 100, 5, 3, 2),
+			MaxFailures: pick(t, "max_failures", 1, 0, 2, 3), MaxConsecutive: pick(t, "max_consecutive", 100, 5, 3, 2),
 			LockDuration: duration("lock_duration", 0, 2, 7), FailureWindow: duration("failure_window", 0, 3, 8),
-			Backoff: Backoff{Base: duration("base", 0, 0, 1), Factor: float64(pick("factor", 2, 1, 3)), Max: duration("max", 5, 2)},
+			Backoff:    Backoff{Base: duration("base", 0, 0, 1), Factor: pick(t, "factor", 2.0, 1, 3), Max: duration("max", 5, 2)},
+			LockGrowth: growth, MaxLockDuration: 15 * time.Minute,
 		}
 	}
+	policy.Smart.Repeats, policy.Smart.FamiliarFor = pick(t, "repeats", 2, 1, 3, 0), duration("familiar_for", 9999, 40, 10, 0)
+	policy.Smart.Spray = Spray{Accounts: pick(t, "accounts", 3, 2, 0), Window: duration("window", 20, 5), Block: duration("block", 10, 3)}
 	return policy
 }
 
 // comparison does each step to both the engine and the model.
 type comparison struct {
-	w     *world
-	m     *model
+	w *world
+	m *model
+	// smart is what turning it on brings back.
+	smart *Smart
 	flows []*modelFlow
 	// reserved also holds closed attempts, whose results must change nothing any more.
 	reserved []*modelAttempt
+	written  [][]byte
 }
 
 func (c *comparison) now() time.Time { return time.Unix(1e9+60*int64(c.m.minute), 0) }
 
-func agree(t *rapid.T, err error, want string) {
+// tappedStore shows the comparison each record that is written.
+type tappedStore struct {
+	*memStore
+	c *comparison
+}
+
+func (s tappedStore) Swap(ctx context.Context, user User, old Snapshot, record []byte) error {
+	s.c.written = append(s.c.written, record)
+	return s.memStore.Swap(ctx, user, old, record)
+}
+
+func (c *comparison) restart() {
+	c.w.Engine = must(New(Options{Directory: c.w.dir, Store: tappedStore{c.w.store, c}, Policy: c.m.policy, Now: c.now}))
+	clear(c.m.suspects)
+}
+
+func agree[T comparable](t *rapid.T, what string, engine, model T) {
 	t.Helper()
-	if code(err) != want {
-		t.Fatalf("the engine says %q (%v), the model %q", code(err), err, want)
-	}
-}
-
-// drawFlow favours the newest flows, which are the ones that can get far.
-func (c *comparison) drawFlow(t *rapid.T) *modelFlow {
-	if len(c.flows) == 0 {
-		t.Skip("no flow")
-	}
-	return c.flows[len(c.flows)-1-rapid.IntRange(0, min(3, len(c.flows)-1)).Draw(t, "flow's age")]
-}
-
-func drawResult(t *rapid.T) (string, Result) {
-	word := rapid.SampledFrom([]string{"wrong", "right", "wrong", "right", "exempt"}).Draw(t, "result")
-	return word, results[word]
-}
-
-func (c *comparison) start(t *rapid.T) {
-	// Mostly the type of flow that can run now.
-	f := &modelFlow{unlock: c.m.locked() != (rapid.IntRange(0, 4).Draw(t, "odd type") == 3), expires: c.m.minute + minutes(c.m.policy.FlowTimeout)}
-	var err error
-	f.id, _, err = c.w.Start(ctx, "alice", map[bool]FlowType{false: Login, true: SelfUnlock}[f.unlock], portal)
-	if agree(t, err, c.m.mayRun(f)); err == nil {
-		c.flows = append(c.flows, f)
-	}
-}
-
-func (c *comparison) attempt(t *rapid.T) {
-	f, method := c.drawFlow(t), rapid.SampledFrom(modelMethods).Draw(t, "method")
-	word, result := drawResult(t)
-	_, err := makeAttempt(c.w.Engine, f.id, string(method), word)
-	agree(t, err, c.m.try(f, method, result))
-}
-
-// passRequired is a short cut, without which few unlock flows would complete.
-func (c *comparison) passRequired(t *rapid.T) {
-	f := c.drawFlow(t)
-	for _, method := range c.m.policy.SelfService.Require {
-		_, err := makeAttempt(c.w.Engine, f.id, string(method), "right")
-		agree(t, err, c.m.try(f, method, Success))
-	}
-}
-
-func (c *comparison) reserve(t *rapid.T) {
-	f, method := c.drawFlow(t), rapid.SampledFrom(modelMethods).Draw(t, "method")
-	if len(c.m.attempts) == maxOpenAttempts-1 {
-		t.Skip("the model knows no limit on open attempts")
-	}
-	id, _, err := c.w.Reserve(ctx, f.id, string(method), portal)
-	if agree(t, err, c.m.mayTry(f, method)); err == nil {
-		a := &modelAttempt{id: id, flow: f, method: method, deadline: c.m.minute + minutes(c.m.policy.AttemptTimeout)}
-		c.m.attempts, c.reserved = append(c.m.attempts, a), append(c.reserved, a)
-	}
-}
-
-func (c *comparison) report(t *rapid.T) {
-	if len(c.reserved) == 0 {
-		t.Skip("no attempt")
-	}
-	a := c.reserved[len(c.reserved)-1-rapid.IntRange(0, min(3, len(c.reserved)-1)).Draw(t, "attempt's age")]
-	_, result := drawResult(t)
-	_, err := c.w.Report(ctx, a.flow.id, a.id, result, portal)
-	if slices.Contains(c.m.attempts, a) {
-		agree(t, err, c.m.report(a, result))
-	} else if !slices.Contains([]string{"ok", "attempt_closed", "flow_expired"}, code(err)) {
-		t.Fatalf("a closed attempt got %v", err)
-	}
-}
-
-func (c *comparison) complete(t *rapid.T) {
-	f := c.drawFlow(t)
-	_, err := c.w.Complete(ctx, f.id, portal)
-	agree(t, err, c.m.complete(f))
-}
-
-func (c *comparison) bind(t *rapid.T) {
-	word, result := drawResult(t)
-	_, _, err := bind(c.w.Engine, "alice", word)
-	f := &modelFlow{expires: c.m.minute + 1}
-	if agree(t, err, c.m.try(f, "PASSWORD", result)); err == nil && result == Success {
-		c.m.complete(f)
-	}
-}
-
-func (c *comparison) wait(t *rapid.T) {
-	for range rapid.IntRange(1, 9).Draw(t, "minutes") {
-		c.m.tick()
-	}
-}
-
-func (c *comparison) operate(t *rapid.T) {
-	step := rapid.SampledFrom([]string{"status", "admin unlock", "restart", "admin lock", "admin unlock", "lose answers", "tidy"}).Draw(t, "step")
-	switch step {
-	case "restart":
-		c.w.Engine = c.w.newEngine(c.m.policy, c.now)
-		return
-	case "lose answers":
-		c.w.store.intercept = loseAnswers
-		return
-	case "tidy":
-		agree(t, c.w.Tidy(ctx, must(c.w.Survey(ctx))), "ok")
-		return
-	case "admin lock":
-		c.m.admin = true
-	case "admin unlock":
-		c.m.admin = false
-		c.m.clear(modelMethods...)
-	}
-	if outcome := c.w.try(step); outcome != "ok" {
-		t.Fatal(outcome)
+	if engine != model {
+		t.Fatalf("%s: the engine says %v, the model %v", what, engine, model)
 	}
 }
 
 // check only reads, so that the engine has to replay long stretches of time.
 func (c *comparison) check(t *rapid.T) {
-	account := must(c.w.storedAccount(ctx, c.w.alice))
-	same := (account.Lock != nil) == c.m.locked() && (account.WouldLock != nil) == (c.m.policy.Trial && c.m.overLimit()) &&
-		(account.Lock != nil && account.Lock.Reason == LockedByAdmin) == c.m.admin
-	for method, state := range c.m.methods {
-		same = same && account.Counters[method] == state.failures && account.Remaining[method] == c.m.guessesLeft(method)
+	account, m := must(c.w.storedAccount(ctx, c.w.alice)), c.m
+	lock := account.Lock
+	agree(t, "locked", lock != nil, m.locked(&m.outside))
+	agree(t, "locked for everyone", lock != nil && !lock.Strangers, m.locked(&m.owner))
+	agree(t, "locked by an administrator", lock != nil && lock.Reason == LockedByAdmin, m.admin)
+	agree(t, "would be locked", account.WouldLock != nil, m.policy.Trial && m.spent(&m.outside, modelMethods...))
+	for _, method := range modelMethods {
+		theirs := m.outside.methods[method].failures
+		agree(t, "the count of "+string(method), account.Counters[method], m.owner.methods[method].failures+theirs)
+		agree(t, "what remains of "+string(method), account.Remaining[method], m.guessesLeft(&m.owner, method))
+		if m.smart().FamiliarFor > 0 {
+			agree(t, "the strangers' count of "+string(method), account.Strangers.Counters[method], theirs)
+		}
 	}
-	if !same {
-		t.Fatalf("the engine has %s, remaining %v; the model has admin=%v PASSWORD=%+v MTAN=%+v EMAIL=%+v",
-			describe(account), account.Remaining, c.m.admin, c.m.methods["PASSWORD"], c.m.methods["MTAN"], c.m.methods["EMAIL"])
+	agree(t, "passwords checked", c.w.dir.checks.Load(), m.directory.checks)
+	agree(t, "blocks", len(c.w.Blocks()), m.blocks())
+	c.checkFamiliar(t, account.Familiar)
+	c.checkRecords(t)
+}
+
+func (c *comparison) checkFamiliar(t *rapid.T, familiar []FamiliarSource) {
+	agree(t, "familiar sources", len(familiar), len(c.m.familiar))
+	last := map[string]int{}
+	for _, f := range familiar {
+		last[f.Source] = int(f.Last.Unix()-1e9) / 60
+	}
+	for place, source := range c.m.familiar {
+		noted, found := last[sources[place]]
+		mayLag := noted == source.noted && source.used-noted < min(24*60, minutes(c.smart.FamiliarFor)/2)
+		if !found || noted != source.used && !mayLag {
+			t.Fatalf("the engine has %v, and the model %s at %+v", last, place, *source)
+		}
+		source.noted = noted
 	}
 }
 
+func (c *comparison) checkRecords(t *rapid.T) {
+	m := c.m
+	if stored := c.w.store.get(c.w.alice); bytes.HasPrefix(stored, []byte(QuietPrefix)) {
+		m.reach("a quiet record holds a count", m.outside.methods["PASSWORD"].failures > 0)
+		if m.admin || m.spent(&m.outside, modelMethods...) || len(m.attempts) > 0 {
+			t.Fatalf("a quiet record hides a lock, or an attempt that can bring one: %s", stored)
+		}
+	}
+	for _, record := range c.written {
+		plain := m.policy.Smart == nil && m.policy.Methods["PASSWORD"].LockGrowth == 0
+		if plain && record != nil && !bytes.HasPrefix(record, []byte(`{"format":"factorlock","version":1,`)) {
+			t.Fatalf("the last release can't read %s", record)
+		}
+	}
+	c.written = nil
+}
+
 func TestEngineAgreesWithTheModel(outer *testing.T) {
+	reached := map[string]int{}
 	rapid.Check(outer, func(t *rapid.T) {
 		policy := drawPolicy(t)
-		c := &comparison{w: newWorld(outer, policy), m: &model{policy: policy, methods: map[Method]*modelMethod{}}}
-		c.m.clear(modelMethods...)
-		c.w.Engine = c.w.newEngine(policy, c.now)
+		c := &comparison{w: newWorld(outer, policy), smart: policy.Smart}
+		if pick(t, "begins plain", false, false, true) {
+			policy.Smart = nil
+		}
+		c.m = newModel(policy, reached)
+		c.restart()
 		if rapid.Bool().Draw(t, "record in the entry") {
 			c.w.dir.inline = c.w.store
 		}
+		c.m.directory.version = pick(t, "the entry shows changes", 1, 1, 0)
+		c.setPassword("right")
 		t.Repeat(map[string]func(*rapid.T){
 			"": c.check, "start": c.start, "attempt": c.attempt, "pass required": c.passRequired, "reserve": c.reserve,
-			"report": c.report, "complete": c.complete, "bind": c.bind, "wait": c.wait, "operate": c.operate,
+			"report": c.report, "complete": c.complete, "bind": c.bind, "bind again": c.bind, "other name": c.otherName,
+			"wait": c.wait, "operate": c.operate, "help desk": c.helpDesk,
 		})
 	})
+	outer.Log(reached)
+	for _, state := range hardStates {
+		// The race detector's shorter run may miss one.
+		if reached[state] == 0 && volume(10) == 10 && !outer.Failed() {
+			outer.Errorf("never reached: %s", state)
+		}
+	}
 }
