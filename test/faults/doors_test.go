@@ -10,6 +10,7 @@ import (
 
 	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/leaf/ldapwire"
 	"github.com/factorlock/factorlock/testenv"
 )
 
@@ -23,7 +24,11 @@ const (
 type daemon struct {
 	*daemontest.Process
 	rig *rig
+	// source is where the person is said to be.
+	source string
 }
+
+func (d *daemon) from(source string) *daemon { return &daemon{d.Process, d.rig, source} }
 
 func (d *daemon) kill() { _ = d.End(os.Kill) }
 
@@ -55,7 +60,7 @@ func (d *daemon) patiently(call func(context.Context) error) error {
 func (d *daemon) viaAPI(user, password string) answer {
 	var verdict client.Verdict
 	err := d.patiently(func(ctx context.Context) error {
-		flow, err := d.Login.Start(ctx, client.FlowRequest{User: user})
+		flow, err := d.Login.Start(ctx, client.FlowRequest{User: user, Source: d.source})
 		if err == nil {
 			verdict, err = d.Login.Password(ctx, flow.ID, password)
 		}
@@ -83,7 +88,8 @@ func (d *daemon) viaProxy(user, password string) answer {
 		}
 		defer func() { _ = conn.Close() }()
 		conn.SetTimeout(hang + time.Second)
-		return conn.Bind(d.rig.server.UserDN(user), password)
+		_, err = conn.SimpleBind(ldap.NewSimpleBindRequest(d.rig.server.UserDN(user), password, trackedFrom(d.source)))
+		return err
 	})
 	switch {
 	case err == nil:
@@ -94,12 +100,24 @@ func (d *daemon) viaProxy(user, password string) answer {
 	return noAnswer
 }
 
+// trackedFrom is a session tracking control that names the person's address.
+func trackedFrom(address string) []ldap.Control {
+	if address == "" {
+		return nil
+	}
+	var fields []byte
+	for _, field := range []string{address, "", "1.3.6.1.4.1.21008.108.63.1.3", ""} {
+		fields = append(fields, ldapwire.EncodeString(0x04, field)...)
+	}
+	return []ldap.Control{ldap.NewControlString("1.3.6.1.4.1.21008.108.63.1", false, string(ldapwire.EncodeString(0x30, string(fields))))}
+}
+
 // reservation is an attempt that the caller verifies.
 type reservation struct{ flow, attempt string }
 
 func (d *daemon) reserve(user, method string) (r reservation, err error) {
 	err = d.patiently(func(ctx context.Context) error {
-		flow, err := d.Login.Start(ctx, client.FlowRequest{User: user})
+		flow, err := d.Login.Start(ctx, client.FlowRequest{User: user, Source: d.source})
 		if r.flow = flow.ID; err == nil {
 			r.attempt, err = d.Login.Reserve(ctx, flow.ID, method)
 		}

@@ -1,6 +1,7 @@
 package faults
 
 import (
+	"fmt"
 	"math/rand/v2"
 	"slices"
 	"sync"
@@ -27,48 +28,6 @@ const (
 	status        call = "status"
 )
 
-// reply is a refusal because of a lock, or else the account as the call left it. A reservation shows none.
-type reply struct {
-	refused bool
-	account state
-}
-
-type modelState struct {
-	state
-	open int
-}
-
-// oneAccount is how the account behaves if the calls take turns.
-var oneAccount = porcupine.Model{
-	Init: func() any { return modelState{} },
-	Step: func(before, input, output any) (bool, any) {
-		s, c, got := before.(modelState), input.(call), output.(reply)
-		if c == wrongCode || c == exemptCode {
-			s.open--
-		}
-		switch {
-		case c == lock:
-			s.locked = true
-		case c == unlock:
-			s.state = state{}
-		case c == status:
-		case s.locked:
-			return got.refused, s
-		case c == reserveCode:
-			s.open++
-			return !got.refused && s.codes+s.open <= budget, s
-		case c == wrongPassword:
-			s.passwords++
-		case c == wrongCode:
-			s.codes++
-		case c == complete:
-			s.passwords = 0
-		}
-		s.locked = s.locked || max(s.passwords, s.codes) >= budget
-		return got == reply{account: s.state}, s
-	},
-}
-
 // visitor sends each step of its flow to any daemon.
 type visitor struct {
 	*rig
@@ -77,16 +36,21 @@ type visitor struct {
 	clock               *atomic.Int64
 	user, flow, attempt string
 	history             []porcupine.Operation
+	// away is set at a source that never grows familiar, and passed until the flow completes.
+	smart, away, passed bool
 }
 
 func (v *visitor) do(c call) (admitted bool) {
 	d, ctx := v.daemons[v.random.IntN(len(v.daemons))], v.Context()
 	var verdict client.Verdict
 	var err error
-	began := v.clock.Add(1)
+	began, in := v.clock.Add(1), step{call: c, away: v.away, stranger: v.away && !v.passed}
+	if v.smart {
+		in.password = 1 << v.random.IntN(5)
+	}
 	switch c {
 	case wrongPassword:
-		verdict, err = d.Login.Password(ctx, v.flow, wrong)
+		verdict, err = d.Login.Password(ctx, v.flow, fmt.Sprint(wrong, in.password))
 	case rightPassword:
 		verdict, err = d.Login.Password(ctx, v.flow, right)
 	case complete:
@@ -107,7 +71,11 @@ func (v *visitor) do(c call) (admitted bool) {
 	if err != nil && client.CodeOf(err) != client.CodeLocked {
 		v.Errorf("%s: %v", c, err)
 	}
-	v.history = append(v.history, porcupine.Operation{Input: c, Call: began, Output: reply{err != nil, stateOf(verdict.Account)}, Return: v.clock.Add(1)})
+	if err == nil && (c == rightPassword || c == complete) {
+		v.passed = c == rightPassword
+	}
+	out := reply{refused: err != nil, repeat: verdict.Reason == "repeated_password", account: stateOf(verdict.Account)}
+	v.history = append(v.history, porcupine.Operation{Input: in, Call: began, Output: out, Return: v.clock.Add(1)})
 	return err == nil
 }
 
@@ -125,46 +93,62 @@ func (v *visitor) visit() {
 }
 
 func TestThreeDaemonsAreLinearizable(t *testing.T) {
+	onStores(t, sharedStores, func(r *rig) { r.checkLinearizable(false) })
+}
+
+func TestThreeDaemonsAreLinearizableOnBothSides(t *testing.T) {
 	onStores(t, sharedStores, func(r *rig) {
-		daemons := r.startThree()
-		var history []porcupine.Operation
-		for round := range rounds(3, 60) {
-			history = r.recordHistory(daemons, round)
-			if result := porcupine.CheckOperationsTimeout(oneAccount, history, time.Minute); result != porcupine.Ok {
-				r.Fatalf("%s: %+v", result, history)
-			}
-		}
-		for fault, doctor := range map[string]struct {
-			fromEnd int
-			reply   reply
-		}{
-			"a lost failure":          {3, reply{}},
-			"a failure counted twice": {3, reply{account: state{passwords: 2}}},
-			"a guess despite a lock":  {1, reply{}},
-		} {
-			doctored := slices.Clone(history)
-			doctored[len(doctored)-doctor.fromEnd].Output = doctor.reply
-			if result := porcupine.CheckOperationsTimeout(oneAccount, doctored, time.Minute); result != porcupine.Illegal {
-				r.Errorf("the checker calls a history with %s %s", fault, result)
-			}
-		}
-		conflicts := 0.0
-		for _, d := range daemons {
-			conflicts += d.Metric("factorlock_store_conflicts_total")
-		}
-		if conflicts <= 0 {
-			r.Error("the daemons never raced")
-		}
+		r.beSmart("repeats = 5\n" + noSprayRule)
+		r.checkLinearizable(true)
 	})
 }
 
+func (r *rig) checkLinearizable(smart bool) {
+	daemons := r.startThree()
+	var history []porcupine.Operation
+	for round := range rounds(3, 60) {
+		history = r.recordHistory(daemons, round, smart)
+		if result := porcupine.CheckOperationsTimeout(oneAccount, history, time.Minute); result != porcupine.Ok {
+			r.Fatalf("%s: %+v", result, history)
+		}
+	}
+	for fault, doctor := range map[string]struct {
+		fromEnd int
+		reply   reply
+	}{
+		"a lost failure":                 {3, reply{}},
+		"a failure counted twice":        {3, reply{account: state{passwords: 2}}},
+		"a guess despite a lock":         {1, reply{}},
+		"a new guess taken for a repeat": {3, reply{repeat: true}},
+	} {
+		doctored := slices.Clone(history)
+		doctored[len(doctored)-doctor.fromEnd].Output = doctor.reply
+		if result := porcupine.CheckOperationsTimeout(oneAccount, doctored, time.Minute); result != porcupine.Illegal {
+			r.Errorf("the checker calls a history with %s %s", fault, result)
+		}
+	}
+	conflicts := 0.0
+	for _, d := range daemons {
+		conflicts += d.Metric("factorlock_store_conflicts_total")
+	}
+	if conflicts <= 0 {
+		r.Error("the daemons never raced")
+	}
+}
+
 // recordHistory ends in calls that take turns, so that a doctored answer among those has no excuse.
-func (r *rig) recordHistory(daemons []*daemon, round int) (history []porcupine.Operation) {
+func (r *rig) recordHistory(daemons []*daemon, round int, smart bool) (history []porcupine.Operation) {
 	visitors, clock, user := make([]*visitor, 6), &atomic.Int64{}, userNumber(round)
+	daemons[0].from(home).want(letIn, doors[0], user, right)
 	for n := range visitors {
-		flow, err := daemons[0].Login.Start(r.Context(), client.FlowRequest{User: user})
+		request, away := client.FlowRequest{User: user, Source: home}, smart && n%3 > 0
+		if away {
+			request.Source = ""
+		}
+		flow, err := daemons[0].Login.Start(r.Context(), request)
 		must(r, err)
 		visitors[n] = &visitor{rig: r, daemons: daemons, random: random(round*len(visitors) + n), clock: clock, user: user, flow: flow.ID}
+		visitors[n].smart, visitors[n].away = smart, away
 	}
 	var group sync.WaitGroup
 	for _, v := range visitors {

@@ -1,6 +1,7 @@
 package faults
 
 import (
+	"fmt"
 	"math/rand/v2"
 	"sync"
 	"sync/atomic"
@@ -27,38 +28,45 @@ func TestFailuresAddUpAcrossKills(t *testing.T) {
 	})
 }
 
-func TestKillUnderLoadLosesNothingAnswered(t *testing.T) {
+func TestKillUnderLoadLosesNothingAnswered(t *testing.T) { onStores(t, everyStore, killUnderLoad) }
+
+func TestKillUnderLoadLosesNothingOfStrangers(t *testing.T) {
 	onStores(t, everyStore, func(r *rig) {
-		// A reservation whose answer a kill took stays open, so this method has room for many.
-		r.config.Tables = "[methods.CODE]\nmax_failures = 9999\nmax_consecutive = 10000"
-		var answers atomic.Int64
-		callers := make([]*caller, 8)
-		for n := range callers {
-			callers[n] = &caller{random: random(n), answers: &answers, told: map[string]state{}}
-			for i := range 8 {
-				callers[n].users = append(callers[n].users, userNumber(8*n+i))
-			}
-		}
-		d, moments, kills, landed := r.start(), random(len(callers)), rounds(6, 100), 0
-		for range kills {
-			var load sync.WaitGroup
-			before := answers.Load()
-			for _, c := range callers {
-				load.Go(func() { c.callUntilCutOff(d) })
-			}
-			eventually(r, "the load is on", func() bool { return answers.Load() > before+int64(len(callers)) })
-			time.Sleep(time.Duration(moments.Int64N(int64(150 * time.Millisecond))))
-			d.kill()
-			load.Wait()
-			d = r.start()
-			for _, c := range callers {
-				if c.verify(d) {
-					landed++
-				}
-			}
-		}
-		r.Logf("%d kills, %d answered changes; %d more were stored and not answered", kills, answers.Load(), landed)
+		r.beSmart(noSprayRule)
+		killUnderLoad(r)
 	})
+}
+
+func killUnderLoad(r *rig) {
+	// A reservation whose answer a kill took stays open, so this method has room for many.
+	r.config.Tables += "\n[methods.CODE]\nmax_failures = 9999\nmax_consecutive = 10000"
+	var answers atomic.Int64
+	callers := make([]*caller, 8)
+	for n := range callers {
+		callers[n] = &caller{random: random(n), answers: &answers, told: map[string]state{}}
+		for i := range 8 {
+			callers[n].users = append(callers[n].users, userNumber(8*n+i))
+		}
+	}
+	d, moments, kills, landed := r.start(), random(len(callers)), rounds(6, 100), 0
+	for range kills {
+		var load sync.WaitGroup
+		before := answers.Load()
+		for _, c := range callers {
+			load.Go(func() { c.callUntilCutOff(d) })
+		}
+		eventually(r, "the load is on", func() bool { return answers.Load() > before+int64(len(callers)) })
+		time.Sleep(time.Duration(moments.Int64N(int64(150 * time.Millisecond))))
+		d.kill()
+		load.Wait()
+		d = r.start()
+		for _, c := range callers {
+			if c.verify(d) {
+				landed++
+			}
+		}
+	}
+	r.Logf("%d kills, %d answered changes; %d more were stored and not answered", kills, answers.Load(), landed)
 }
 
 // caller has its users to itself, so it knows their state exactly, but for the one call that a kill cuts off.
@@ -109,7 +117,7 @@ func (c *caller) call(d *daemon, user string, s state) (next state, answered boo
 	default:
 		s.passwords++
 		s.locked = s.passwords == budget
-		return s, doors[choice%2](d, user, wrong) == turnedAway
+		return s, doors[choice%2](d, user, fmt.Sprint(wrong, s.passwords)) == turnedAway
 	}
 }
 
