@@ -81,7 +81,7 @@ sed -e 's|^#path = "factorlock.db".*|path = "/var/lib/factorlock/factorlock.db"|
 	-e 's|^#\(path = "/var/log/factorlock/audit.log"\).*|\1|' config.toml.example | put etc/factorlock/config.toml
 
 # The clone's layout, so that the links between the pages work.
-for file in ./*.md LICENSE config.toml.example docs/* docs/images/* deploy/*; do
+for file in ./*.md LICENSE config.toml.example docs/* docs/*/* deploy/* deploy/recipes/*/* deploy/recipes/*/*/*; do
 	case $file in *.go | *.sh) continue ;; esac
 	if [ -f "$file" ]; then put "usr/share/doc/factorlock/$file" <"$file"; fi
 done

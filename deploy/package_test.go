@@ -48,12 +48,14 @@ func TestPackage(t *testing.T) {
 	t.Run("the files are in place", func(t *testing.T) {
 		holds(t, "the version", output(t, command(t, dpkg, "--field", deb, "Version")), "1.2.3~rc1")
 		for path, want := range map[string]string{
-			"lib/systemd/system/factorlock.service":               "ExecStart=/usr/bin/factorlock serve",
-			"usr/share/bash-completion/completions/factorlock":    "complete -o default",
-			"usr/share/zsh/vendor-completions/_factorlock":        "#compdef factorlock",
-			"usr/share/fish/vendor_completions.d/factorlock.fish": "complete -c factorlock",
-			"usr/share/doc/factorlock/docs/install.md":            "# Install",
-			"usr/share/doc/factorlock/deploy/alerts.yml":          "FactorlockDown",
+			"lib/systemd/system/factorlock.service":                                  "ExecStart=/usr/bin/factorlock serve",
+			"usr/share/bash-completion/completions/factorlock":                       "complete -o default",
+			"usr/share/zsh/vendor-completions/_factorlock":                           "#compdef factorlock",
+			"usr/share/fish/vendor_completions.d/factorlock.fish":                    "complete -c factorlock",
+			"usr/share/doc/factorlock/docs/install.md":                               "# Install",
+			"usr/share/doc/factorlock/docs/recipes/README.md":                        "# Recipes",
+			"usr/share/doc/factorlock/deploy/recipes/freeradius/policy.d/factorlock": "factorlock_call",
+			"usr/share/doc/factorlock/deploy/alerts.yml":                             "FactorlockDown",
 			"DEBIAN/conffiles": "/etc/factorlock/config.toml",
 		} {
 			holds(t, path, read(t, filepath.Join(root, path)), want)

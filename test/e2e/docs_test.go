@@ -65,7 +65,9 @@ func TestPagesNameOnlyTestsAndFilesThatExist(t *testing.T) {
 	}))
 	pages, err := filepath.Glob("../../docs/*.md")
 	must(t, err)
-	for _, path := range append(pages, "../../README.md") {
+	recipes, err := filepath.Glob("../../docs/recipes/*.md")
+	must(t, err)
+	for _, path := range append(append(pages, recipes...), "../../README.md") {
 		text, err := os.ReadFile(path)
 		must(t, err)
 		for _, name := range regexp.MustCompile("`((?:Test|Fuzz)\\w+)`").FindAllSubmatch(text, -1) {
