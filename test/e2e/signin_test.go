@@ -19,12 +19,12 @@ func (l *lab) signInFrom(name, password, source string) (client.Account, error) 
 	return l.daemon.Login.SignIn(l.Context(), client.SignInRequest{User: name, Password: password, Source: source})
 }
 
-func (l *lab) wantRefusal(name, password, source string, code client.Code) *client.Error {
+func (l *lab) wantRefusal(name, password, source string, code client.Code) client.Error {
 	l.Helper()
 	_, err := l.signInFrom(name, password, source)
 	l.wantCode(err, code)
 	refusal, _ := errors.AsType[*client.Error](err)
-	return refusal
+	return *refusal
 }
 
 func (l *lab) writes() float64 {
