@@ -146,7 +146,7 @@ func (h history) causeOfFailures(lock *Lock) *Diagnosis {
 		if lock != nil && lock.Strangers {
 			advice = "The lock holds only for unfamiliar sources, so unlock the account only if the user needs to sign in from one."
 		}
-		return &Diagnosis{CauseGuessing, fmt.Sprintf("Someone at %s has failed %s %s, and has not signed in from there since. %s",
+		return &Diagnosis{CauseGuessing, fmt.Sprintf("Someone at %s, not familiar at the time, has failed %s %s. %s",
 			foreign.where(), foreign.credential(), foreign.howOften(), advice)}
 	case own.Count >= beyondTypingFor && lock != nil:
 		return &Diagnosis{CauseGuessing, fmt.Sprintf("Someone at %s, where the user signs in too, has failed %s %s. "+

@@ -53,8 +53,8 @@ func busyDesk(t *testing.T) *desk {
 
 const layoutFaults = `[
 	document.documentElement.scrollWidth > innerWidth && "the page scrolls sideways",
-	...[...document.querySelectorAll(".card")].map(c => c.scrollWidth > c.clientWidth && "a card cuts off " + c.innerText),
-	...[...document.querySelectorAll("input:not([type=hidden])")].map(i => !i.labels.length && !i.ariaLabel && i.name + " has no label"),
+	...[...document.querySelectorAll(".card, .rows td")].map(c => c.scrollWidth > c.clientWidth && "a card cuts off " + c.innerText),
+	...[...document.querySelectorAll("input:not([type=hidden]), select")].map(i => !i.labels.length && !i.ariaLabel && i.name + " has no label"),
 	document.querySelectorAll("h1").length != 1 && "the page needs one h1",
 	(getComputedStyle(document.body).color.match(/\d+/)[0] > 128) != matchMedia("(prefers-color-scheme: dark)").matches && "wrong colours",
 ].filter(Boolean).join("; ")`
@@ -64,7 +64,7 @@ func (b *browser) inspect(page string) {
 	for _, look := range []struct {
 		name, scheme string
 		width        int64
-	}{{"narrow", "light", 340}, {"tablet", "dark", 660}, {"dark", "dark", 1200}, {"light", "light", 1200}} {
+	}{{"narrow", "light", 340}, {"tablet", "dark", 660}, {"dark", "dark", 1130}, {"light", "light", 1200}} {
 		_, err := chromedp.Call(b.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
 			Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: look.scheme}},
 		})
@@ -73,11 +73,16 @@ func (b *browser) inspect(page string) {
 		if faults := evaluate[string](b, layoutFaults); faults != "" {
 			b.t.Errorf("%s, %s: %s", page, look.name, faults)
 		}
-		if *screenshots != "" {
-			picture, err := chromedp.Run(b.ctx, chromedp.FullScreenshot(100))
-			must(b.t, err)
-			must(b.t, os.WriteFile(filepath.Join(*screenshots, page+"-"+look.name+".png"), picture, 0o600))
-		}
+		b.picture(page + "-" + look.name)
+	}
+}
+
+func (b *browser) picture(name string) {
+	b.t.Helper()
+	if *screenshots != "" {
+		picture, err := chromedp.Run(b.ctx, chromedp.FullScreenshot(100))
+		must(b.t, err)
+		must(b.t, os.WriteFile(filepath.Join(*screenshots, name+".png"), picture, 0o600))
 	}
 }
 

@@ -99,7 +99,7 @@ type wording struct{ Label, Heading, Tone string }
 func wordingOf(cause lockout.Cause) wording {
 	switch cause {
 	case lockout.CausePasswordKnown:
-		return wording{"Password known", "Someone knows this user’s password", "alarm"}
+		return wording{"Password known", "Someone else may know this password", "alarm"}
 	case lockout.CauseGuessing:
 		return wording{"Guessing", "Someone may be guessing", "warn"}
 	case lockout.CauseStalePassword:

@@ -41,6 +41,11 @@ func (p userPage) Barred() bool { return p.Lock != nil || p.Damaged() }
 // OnlyStrangers reports whether the lock spares familiar sources.
 func (p userPage) OnlyStrangers() bool { return p.Lock != nil && p.Lock.Strangers }
 
+// PasswordKnown reports whether the user needs a new password more than an unlock.
+func (p userPage) PasswordKnown() bool {
+	return p.Diagnosis != nil && p.Diagnosis.Cause == lockout.CausePasswordKnown
+}
+
 // HasFailures reports whether an unlock would clear any count.
 func (p userPage) HasFailures() bool {
 	return p.Native.Failures != nil && *p.Native.Failures > 0 ||
