@@ -24,6 +24,7 @@ var errAccessEnded = errors.New("you may no longer unlock accounts")
 type unlockAllPage struct {
 	lockout.BulkUnlock
 	Methods []lockout.Method
+	Smart   bool
 	// SinceField is Since as it was typed, in Zone.
 	SinceField, Zone string
 	// Sample holds the first few accounts of a dry run.
@@ -40,8 +41,8 @@ func (p unlockAllPage) Handled() int { return p.Unlocked + len(p.Failed) }
 func (p unlockAllPage) Unnamed() int { return p.Total - len(p.Sample) }
 
 func (c *console) newUnlockAllPage(r *http.Request) unlockAllPage {
-	query := r.URL.Query()
-	page := unlockAllPage{Methods: methodsOf(c.Engine.Policy()), SinceField: query.Get("since"), Zone: time.Now().Format("MST")}
+	query, policy := r.URL.Query(), c.Engine.Policy()
+	page := unlockAllPage{Methods: methodsOf(policy), Smart: policy.Smart != nil, SinceField: query.Get("since"), Zone: time.Now().Format("MST")}
 	page.Method, page.Note = strings.ToUpper(query.Get("method")), strings.TrimSpace(r.PostForm.Get("note"))
 	if page.SinceField != "" {
 		var err error

@@ -1,6 +1,7 @@
 package console_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net/http"
@@ -100,6 +101,21 @@ func TestUnlockAllStopsAndCanBeRunAgain(t *testing.T) {
 		interrupt(d, false)
 		v.unlockAll("", "").shows(http.StatusOK, "Unlocked 30 accounts")
 	}
+}
+
+func TestUnlockAllEndsWhenTheBrowserLeaves(t *testing.T) {
+	d := newDesk(t)
+	v := d.asBob()
+	d.lockMany(80)
+	ctx, leave := context.WithCancel(t.Context())
+	defer leave()
+	d.onEvent = func(lockout.Event) { leave() }
+	v.copyTo(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { d.handler.ServeHTTP(w, r.WithContext(ctx)) })).unlockAll("", "")
+	if n := d.unlocks(""); n == 0 || n > 50 {
+		t.Errorf("%d accounts were unlocked", n)
+	}
+	v.unlockAll("", "")
+	v.get("/console/").shows(http.StatusOK, "Nobody is locked")
 }
 
 func TestUnlockAllLeavesTheMembersOwnAccount(t *testing.T) {
