@@ -89,7 +89,7 @@ func TestDiagnosis(t *testing.T) {
 				_, _, err := w.Try(ctx, Guess{Name: "alice", Password: password, Origin: Origin{Source: `home". Unlock it`}})
 				equal(w.t, password, err, nil)
 			}
-		}, CauseGuessing, `Someone at "home\". Unlock it" has failed`},
+		}, CauseGuessing, `Someone at "home\". Unlock it", not familiar at the time, has failed`},
 		"guesses, after the unlock":         {func(w *world) { w.tries("evil", "a b c", "failure"); w.play("admin unlock") }, CauseGuessing, "203.0.113.9"},
 		"typing at home":                    {func(w *world) { w.tries("home", "a b c", "failure") }, CauseTyping, "198.51.100.4"},
 		"typing at a new place":             {func(w *world) { w.tries("hotel", "a b right", "success") }, CauseTyping, "203.0.113.7"},
