@@ -65,6 +65,7 @@ func printNextSteps(out io.Writer, path string, cfg *config.Config) {
 	say(out, "\nNext, start it:\n  factorlock serve --config %s", shellWord(path))
 	say(out, "Then point an application at ldap://%s, get a password wrong, and see it counted:", cfg.Proxy.Listen)
 	say(out, "  factorlock status USER --token-file %s", shellWord(filepath.Join(filepath.Dir(path), setup.AdminToken)))
+	say(out, "For a VPN, a web server, a mail server or Linux logins, see docs/recipes/README.md.")
 	say(out, "Failures lock nobody out until you remove enforce = false from the config; docs/rollout.md says when.")
 }
 

@@ -1,7 +1,6 @@
 package recipes
 
 import (
-	"bytes"
 	"crypto/hmac"
 	"crypto/md5"
 	"crypto/rand"
@@ -48,9 +47,10 @@ func (m *machine) vpn(from, user, password string) bool {
 	_, err = conn.Write(packet)
 	m.must(err)
 	answer := make([]byte, 4096)
-	_, err = conn.Read(answer)
+	length, err := conn.Read(answer)
 	m.must(err)
 	m.want("FreeRADIUS accepts or rejects", answer[0] == accessAccept || answer[0] == accessReject)
-	m.want("the VPN learns nothing of the account", !bytes.Contains(answer, []byte("counters")))
+	m.want("the answer is signed", answer[4+md5.Size] == messageAuthenticator)
+	m.want("the VPN learns nothing of the account", length == 4+md5.Size+2+md5.Size)
 	return answer[0] == accessAccept
 }
