@@ -28,6 +28,7 @@ listen ldap
 // lloaddConfig has no log, and more connections than clients, so that no bind is turned away. It searches under each
 // client's identity, as factorlock does, and that costs it nothing here: its own account is the application's.
 const lloaddConfig = `loglevel 0
+%s
 feature proxyauthz
 bindconf bindmethod=simple binddn="` + appDN + `" credentials=` + right + `
 tier roundrobin
@@ -46,9 +47,18 @@ func (b *bench) haproxy(server *directory) contender {
 	})
 }
 
-func (b *bench) lloadd(server *directory) contender {
-	return b.balancer("lloadd", server, func(address, configPath string) (*exec.Cmd, string) {
-		return exec.Command(b.lloaddPath, "-d", "none", "-f", configPath, "-h", "ldap://"+address), fmt.Sprintf(lloaddConfig, server.URL)
+// lloadds are lloadd as it comes, and with its I/O thread doing the work, which saves a hand-over for each message.
+func (b *bench) lloadds(server *directory) []contender {
+	if b.lloaddPath == "" {
+		fmt.Println("\nlloadd is skipped; give its path with -lloadd")
+		return nil
+	}
+	return []contender{b.lloadd("lloadd", server, ""), b.lloadd("lloadd, no thread pool", server, "max_pdus_per_cycle 0")}
+}
+
+func (b *bench) lloadd(name string, server *directory, tuning string) contender {
+	return b.balancer(name, server, func(address, configPath string) (*exec.Cmd, string) {
+		return exec.Command(b.lloaddPath, "-d", "none", "-f", configPath, "-h", "ldap://"+address), fmt.Sprintf(lloaddConfig, tuning, server.URL)
 	})
 }
 

@@ -2,7 +2,7 @@ package main
 
 import (
 	"errors"
-	"fmt"
+	"slices"
 
 	"github.com/go-ldap/ldap/v3"
 
@@ -64,20 +64,13 @@ func (b *bench) againstProxies(title, unit string, server *directory, ofHAProxy 
 	withSmart := work(b.factorlock("factorlock, directory, smart", withRecords, daemontest.Config{Proxy: exempt, Tables: smart}))
 	inFile := work(b.factorlock("factorlock, bbolt", b.stock(), daemontest.Config{Proxy: exempt}))
 	haproxy, backLDAP := work(b.haproxy(server)), work(b.backLDAP(server))
-	loads := []*load{withSmart, ours}
-	var lloadd *load
-	if b.lloaddPath != "" {
-		lloadd = work(b.lloadd(server))
-		loads = append(loads, lloadd)
-	}
-	loads = append(loads, haproxy, backLDAP, inFile, work(server.direct("slapd with no proxy")))
-	if err := errors.Join(b.inTurn(title, unit, connections, append(loads, limits...)...), wroteNothing(withSmart)); err != nil {
+	lloadds := each(b.lloadds(server), work)
+	loads := slices.Concat([]*load{withSmart, ours}, lloadds, []*load{haproxy, backLDAP, inFile, work(server.direct("slapd with no proxy"))}, limits)
+	if err := errors.Join(b.inTurn(title, unit, connections, loads...), wroteNothing(withSmart)); err != nil {
 		return err
 	}
-	if lloadd != nil {
+	for _, lloadd := range lloadds {
 		compare(ours, lloadd, 1.1)
-	} else {
-		fmt.Println("  => lloadd is skipped; give its path with -lloadd")
 	}
 	compare(ours, haproxy, ofHAProxy)
 	compare(withSmart, ours, 0.85)

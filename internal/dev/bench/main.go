@@ -40,7 +40,7 @@ func main() {
 	flag.IntVar(&s.users, "users", 20_000, "users in the directory; listing, scale and memory take 10 times as many, and million 50 times")
 	flag.IntVar(&s.rounds, "rounds", 5, "rounds to take the median of")
 	flag.DurationVar(&s.round, "round", 1500*time.Millisecond, "length of a round")
-	flag.DurationVar(&s.soak, "soak", time.Minute, "length of the soak")
+	flag.DurationVar(&s.soak, "soak", 2*time.Minute, "length of the soak")
 	flag.IntVar(&s.people, "people", 200, "people in the bad week")
 	flag.Uint64Var(&s.weeks, "weeks", 3, "bad weeks to play, with the seeds 1, 2, ...")
 	flag.StringVar(&s.weekRules, "smart", "", "further `lines` for [smart] in the bad week, which otherwise has the defaults")

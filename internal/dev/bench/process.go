@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -64,7 +65,13 @@ func (b *bench) profile(title string, l *load, clients int) error {
 	if err := perf.Start(); err != nil {
 		return err
 	}
-	_, err := l.runFor(length, clients)
+	ctx, cancel := context.WithCancel(context.Background())
+	ended := make(chan error, 1)
+	go func() {
+		defer cancel()
+		ended <- perf.Wait()
+	}()
+	_, err := l.run(ctx, clients)
 	fmt.Printf("  perf report --no-children -g none -i %s\n", path)
-	return errors.Join(err, perf.Wait())
+	return errors.Join(err, <-ended)
 }

@@ -24,10 +24,7 @@ func twoFactorFlows(c contender, users int) *load {
 		}
 		attempt, err := api.Reserve(ctx, flow.ID, "MTAN")
 		if err == nil {
-			_, err = api.Report(ctx, flow.ID, attempt, client.Success)
-		}
-		if err == nil {
-			_, err = api.Complete(ctx, flow.ID)
+			_, err = api.ReportAndComplete(ctx, flow.ID, attempt, client.Success)
 		}
 		return 1, err
 	})

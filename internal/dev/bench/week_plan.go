@@ -118,8 +118,8 @@ func (p *plan) live(name, office string, mayChange bool) {
 		} else if workday && p.chance(65) {
 			desk = office
 		}
-		signIn := func(from, to time.Duration, source string) {
-			e := event{at: midnight + p.between(from*time.Hour, to*time.Hour), actor: person, user: name, source: source}
+		signIn := func(fromHour, toHour int, source string) {
+			e := event{at: midnight + p.between(time.Duration(fromHour)*time.Hour, time.Duration(toHour)*time.Hour), actor: person, user: name, source: source}
 			if e.at > changed && e.at < changed+2*day && p.chance(30) {
 				e.typos = append(e.typos, old)
 			}
