@@ -76,8 +76,9 @@ type Lock struct {
 }
 
 var (
-	errLockedByAdmin     = fmt.Errorf("%w by an administrator", ErrLocked)
-	errLockedByDirectory = fmt.Errorf("%w by the directory's own lockout", ErrLocked)
+	errLockedByAdmin      = fmt.Errorf("%w by an administrator", ErrLocked)
+	errLockedForStrangers = fmt.Errorf("%w for unfamiliar sources", ErrLocked)
+	errLockedByDirectory  = fmt.Errorf("%w by the directory's own lockout", ErrLocked)
 )
 
 func (l *Lock) refusal() error {
@@ -89,7 +90,7 @@ func (l *Lock) refusal() error {
 	case l.Reason == LockedByDirectory:
 		return errLockedByDirectory
 	case l.Strangers:
-		return fmt.Errorf("%w for unfamiliar sources after too many %s failures", ErrLocked, l.Method)
+		return fmt.Errorf("%w after too many %s failures", errLockedForStrangers, l.Method)
 	}
 	return fmt.Errorf("%w after too many %s failures", ErrLocked, l.Method)
 }

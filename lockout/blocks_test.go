@@ -129,7 +129,7 @@ func TestTrialRunReportsBlocksAndStopsNobody(t *testing.T) {
 }
 
 func TestWithoutAStoreOnlySprayingIsStopped(t *testing.T) {
-	inWorld(t, smart(thirdLocks()), func(t *testing.T, w *world) {
+	inWorld(t, smart(thirdLocks()), func(_ *testing.T, w *world) {
 		w.store.capacity, w.dir.inline = 0, nil
 		w.play("restart")
 		w.addUsers(5)

@@ -94,14 +94,13 @@ func day(t time.Time) string { return t.Format("Monday 2 January") }
 func (l *ledger) diagnose(h history, passwordChanged time.Time) *Diagnosis {
 	known := h.passwordKnown(passwordChanged)
 	switch {
-	case l.AdminLock != nil:
-		text := "An administrator locked the account on " + day(l.AdminLock.Since) + ". Find out why before you unlock it."
-		if known != nil {
-			text += " " + known.Text
-		}
-		return &Diagnosis{CauseAdmin, text}
+	case known != nil && l.AdminLock != nil:
+		known.Text += " An administrator has locked the account."
+		return known
 	case known != nil:
 		return known
+	case l.AdminLock != nil:
+		return &Diagnosis{CauseAdmin, "An administrator locked the account on " + day(l.AdminLock.Since) + ". Find out why before you unlock it."}
 	case l.nativeLock != nil:
 		return &Diagnosis{CauseDirectory, "The directory's own lockout has locked the account. Unlock it, and if that happens " +
 			"again, look in the directory's log for sign-ins that don't pass through factorlock."}

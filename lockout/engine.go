@@ -106,6 +106,7 @@ func (e *Engine) turnedAway(user User, method Method, origin Origin, err error) 
 		return err
 	}
 	event := Event{Kind: EventAttempt, Time: e.now(), User: user, Method: method, Origin: origin, Block: blockOf(err)}
+	event.Stranger = errors.Is(err, errLockedForStrangers)
 	if event.Reason = refusalReason(err); event.Reason != "" {
 		event.Result = Refused
 	} else if IsRefusal(err) {

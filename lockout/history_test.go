@@ -28,6 +28,7 @@ func TestHistoryOutlivesASignInAndAnUnlockFor30Days(t *testing.T) {
 		w.play("wait 1s \n admin unlock")
 		want := "1 unlock admin; 2 refused 203.0.113.9; 1 lock 203.0.113.9; 3 failure 203.0.113.9; 3 repeat 198.51.100.4; 1 failure 198.51.100.4"
 		equal(t, "history", describeHistory(w.status().History), want)
+		equal(t, "the refusals are strangers'", w.status().History[1].Strangers, true)
 		w.FlushHistory(ctx)
 		w.play("restart")
 		equal(t, "history after a restart", describeHistory(w.status().History), want)
@@ -100,10 +101,11 @@ func TestDiagnosis(t *testing.T) {
 			w.at("home").play("login b \n b MTAN right \n complete b")
 			w.tries("hotel", "old old old", aRepeat)
 		}, CausePasswordKnown, "Someone at 203.0.113.9 gave the right password and then failed MTAN"},
-		"he never answers the code": {func(w *world) { w.at("evil").play("login a \n a PASSWORD right \n a MTAN reserve x \n wait 2m") }, CausePasswordKnown, ""},
-		"the password is new since": {func(w *world) { w.at("evil").play(failCode + "\n wait 1m"); w.setPassword("new") }, "", ""},
-		"an administrator":          {func(w *world) { w.at("evil").play(failCode + "\n admin lock") }, CauseAdmin, "new password"},
-		"the directory":             {func(w *world) { w.dir.lockNatively(w.alice) }, CauseDirectory, ""},
+		"he never answers the code":              {func(w *world) { w.at("evil").play("login a \n a PASSWORD right \n a MTAN reserve x \n wait 2m") }, CausePasswordKnown, ""},
+		"the password is new since":              {func(w *world) { w.at("evil").play(failCode + "\n wait 1m"); w.setPassword("new") }, "", ""},
+		"an administrator":                       {func(w *world) { w.play("admin lock") }, CauseAdmin, "Saturday 1 January"},
+		"an administrator, and a known password": {func(w *world) { w.at("evil").play(failCode + "\n admin lock") }, CausePasswordKnown, "administrator"},
+		"the directory":                          {func(w *world) { w.dir.lockNatively(w.alice) }, CauseDirectory, ""},
 	} {
 		t.Run(name, func(t *testing.T) {
 			inWorld(t, smart(thirdLocks()), func(t *testing.T, w *world) {

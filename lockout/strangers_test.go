@@ -223,10 +223,11 @@ func TestTimedLocksGrow(t *testing.T) {
 	for name, policy := range map[string]Policy{"plain": policyWith(limits), "strangers": smart(policyWith(limits))} {
 		t.Run(name, func(t *testing.T) {
 			inWorld(t, policy, func(t *testing.T, w *world) {
-				for i, minutes := range []time.Duration{1, 3, 9, 20, 20, 1} {
+				for i, minutes := range []int{1, 3, 9, 20, 20, 1} {
+					length := time.Duration(minutes) * time.Minute
 					w.tries("evil", strconv.Itoa(i), "failure")
-					equal(t, "the lock's length", time.Until(w.status().Lock.Until), minutes*time.Minute)
-					if time.Sleep(minutes * time.Minute); i == 4 {
+					equal(t, "the lock's length", time.Until(w.status().Lock.Until), length)
+					if time.Sleep(length); i == 4 {
 						w.tries("hotel", "right", "success")
 					}
 				}
