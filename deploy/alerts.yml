@@ -1,5 +1,5 @@
 # Prometheus alert rules. They expect the scrape job to be called "factorlock".
-# The first two thresholds suit a few thousand users; set them above your busiest ordinary morning.
+# The first three thresholds suit a few thousand users; set them above your busiest ordinary morning.
 groups:
   - name: factorlock-attacks
     rules:
@@ -16,8 +16,30 @@ groups:
         for: 5m
         labels: {severity: critical}
         annotations:
-          summary: '{{ $value }} accounts had a failure in the last 15 minutes. Password spraying looks like this, and locks nobody.'
+          summary: '{{ $value }} accounts had a counted failure in the last 15 minutes. Password spraying looks like this, and locks nobody.'
           action: Group the audit log's failures by source. Block a source that tried many accounts, and reset the passwords that it got right.
+
+      # With [smart], owners go on working through the next two, so they wake nobody.
+      - alert: FactorlockStrangerLockoutSurge
+        expr: sum by (job) (increase(factorlock_stranger_lockouts_total[10m])) >= 20
+        labels: {severity: warning}
+        annotations:
+          summary: 'Strangers were locked out of {{ $value | printf "%.0f" }} accounts in 10 minutes. Their owners can sign in only from familiar sources.'
+          action: Look at the sources of the lock lines in the audit log. When the guessing has stopped, run "factorlock unlock --all --since TIME".
+
+      - alert: FactorlockSprayBlocked
+        expr: max by (job, kind) (factorlock_blocks) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: 'A {{ $labels.kind }} is blocked for failing on many accounts.'
+          action: Run "factorlock blocks". If a blocked source is one of your own applications, list it in smart.shared, reload, and lift the block.
+
+      - alert: FactorlockSprayedPasswordUsed
+        expr: sum by (job) (increase(factorlock_sprayed_passwords_used_total[1h])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: A user has signed in with a password that attackers are trying on many accounts.
+          action: The audit log's sprayed_password_used lines name the users. Give each a new password before the block ends.
 
   - name: factorlock-outages
     rules:
@@ -107,3 +129,19 @@ groups:
         annotations:
           summary: '{{ $labels.instance }} is losing audit lines.'
           action: Free space or mend the permissions at audit.path, then run "systemctl reload factorlock" to reopen the file.
+
+      - alert: FactorlockWebhookFailing
+        # A message is tried at least every 5 minutes, and lost only after a day.
+        expr: increase(factorlock_webhook_errors_total[10m]) > 0 and factorlock_webhooks_queued > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.instance }} cannot deliver webhook messages.'
+          action: The daemon's log says which receiver, and why. Mend it within a day, and don't restart the daemon meanwhile, as that ends the queue.
+
+      - alert: FactorlockWebhooksLost
+        expr: increase(factorlock_webhooks_lost_total[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.instance }} has lost webhook messages.'
+          action: The daemon's log says for which receiver, and why. The audit log has the events that it missed.

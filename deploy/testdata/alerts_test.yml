@@ -136,3 +136,56 @@ tests:
     promql_expr_test:
       - {expr: *firing , eval_time: 12m, exp_samples: [{labels: '{alertname="FactorlockAuditErrors"}', value: 1}]}
       - {expr: *firing , eval_time: 25m, exp_samples: []}
+
+  - name: strangers are locked out of many accounts
+    interval: 1m
+    input_series:
+      - {series: 'up{job="factorlock", instance="a"}', values: 1x90}
+      - {series: 'factorlock_stranger_lockouts_total{job="factorlock", instance="a", method="PASSWORD"}', values: 0+1x10 20+10x3 50x30}
+    promql_expr_test:
+      - {expr: *firing , eval_time: 10m, exp_samples: []}
+      - {expr: *firing , eval_time: 14m, exp_samples: [{labels: '{alertname="FactorlockStrangerLockoutSurge"}', value: 1}]}
+      - {expr: *firing , eval_time: 30m, exp_samples: []}
+
+  - name: a spray is blocked, and the block runs out
+    interval: 1m
+    input_series:
+      - {series: 'up{job="factorlock", instance="a"}', values: 1x90}
+      - {series: 'factorlock_blocks{job="factorlock", instance="a", kind="password"}', values: 0x5 1x10 0x10}
+      - {series: 'factorlock_blocks{job="factorlock", instance="a", kind="source"}', values: 0x30}
+    promql_expr_test:
+      - {expr: *firing , eval_time: 4m, exp_samples: []}
+      - {expr: *firing , eval_time: 7m, exp_samples: [{labels: '{alertname="FactorlockSprayBlocked"}', value: 1}]}
+      - {expr: *firing , eval_time: 20m, exp_samples: []}
+
+  - name: one user has the sprayed password
+    interval: 1m
+    input_series:
+      - {series: 'up{job="factorlock", instance="a"}', values: 1x90}
+      - {series: 'factorlock_sprayed_passwords_used_total{job="factorlock", instance="a"}', values: 0x5 1x80}
+    promql_expr_test:
+      - {expr: *firing , eval_time: 4m, exp_samples: []}
+      - {expr: *firing , eval_time: 7m, exp_samples: [{labels: '{alertname="FactorlockSprayedPasswordUsed"}', value: 1}]}
+      - {expr: *firing , eval_time: 70m, exp_samples: []}
+
+  - name: a receiver fails briefly, and later for long
+    interval: 1m
+    input_series:
+      - {series: 'up{job="factorlock", instance="a"}', values: 1x90}
+      - {series: 'factorlock_webhook_errors_total{job="factorlock", instance="a"}', values: 0x2 3x27 4+1x30 34x20}
+      - {series: 'factorlock_webhooks_queued{job="factorlock", instance="a"}', values: 0x2 1 0x26 1x30 0x20}
+    promql_expr_test:
+      - {expr: *firing , eval_time: 12m, exp_samples: []}
+      - {expr: *firing , eval_time: 20m, exp_samples: []}
+      - {expr: *firing , eval_time: 50m, exp_samples: [{labels: '{alertname="FactorlockWebhookFailing"}', value: 1}]}
+      - {expr: *firing , eval_time: 65m, exp_samples: []}
+
+  - name: one webhook message is lost
+    interval: 1m
+    input_series:
+      - {series: 'up{job="factorlock", instance="a"}', values: 1x90}
+      - {series: 'factorlock_webhooks_lost_total{job="factorlock", instance="a"}', values: 0x10 1x20}
+    promql_expr_test:
+      - {expr: *firing , eval_time: 9m, exp_samples: []}
+      - {expr: *firing , eval_time: 12m, exp_samples: [{labels: '{alertname="FactorlockWebhooksLost"}', value: 1}]}
+      - {expr: *firing , eval_time: 25m, exp_samples: []}
