@@ -36,6 +36,7 @@ func attrsOf(e *ldap.Entry) attrs {
 
 // usersAre says what AddUser makes of a name: the attributes, and the other names that the user binds by.
 func (d *memory) usersAre(user func(name string) (a attrs, aliases []string)) {
+	d.server.embedded = d
 	d.server.addUser = func(name string) error {
 		d.mu.Lock()
 		defer d.mu.Unlock()

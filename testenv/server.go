@@ -75,6 +75,8 @@ type Server struct {
 	naming  string // the attribute in a user's RDN
 	runner  runner
 	addUser func(name string) error
+	// embedded is nil for a real server.
+	embedded *memory
 }
 
 // A runner can be started again after a stop, on the same address and data. Stopping it twice is harmless.

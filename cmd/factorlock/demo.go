@@ -13,10 +13,10 @@ import (
 func demoCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use: "demo", Short: "Try factorlock on an embedded directory", Args: cobra.NoArgs,
-		Long: "Try factorlock on an embedded directory. It plays a sign-in and a lockout, then keeps serving on loopback. Nothing is kept.",
+		Long: "Try factorlock on an embedded directory. It plays three attacks, a sign-in and some lockouts, then keeps serving on loopback. Nothing is kept.",
 	}
 	profile := choiceFlag(command, "profile", string(testenv.ProfileOpenLDAP), "the server to imitate",
-		string(testenv.ProfileOpenLDAP), string(testenv.ProfileMSAD), string(testenv.ProfileGlauth))
+		string(testenv.ProfileOpenLDAP), string(testenv.ProfileMSAD), string(testenv.ProfileGlauth), string(testenv.ProfileFreeIPA))
 	once := command.Flags().Bool("once", false, "exit when the play is over")
 	command.RunE = action(func(command *cobra.Command, _ []string) error {
 		signal.Ignore(syscall.SIGPIPE) // It would leave the files behind.

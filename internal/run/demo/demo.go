@@ -3,6 +3,7 @@ package demo
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
@@ -28,6 +29,11 @@ bind_dn = '%s'
 bind_password = '%s'
 base_dn = '` + testenv.BaseDN + `'
 
+[smart]
+key = "%s"
+
+[policy]
+max_failures = %d
 [methods.MTAN]
 max_failures = 3
 [methods.APP_2FA]
@@ -70,6 +76,7 @@ type demo struct {
 	directory *testenv.Server
 	addresses daemon.Addresses
 	api       *client.Client
+	guesses   int
 }
 
 // Run plays the demo, then serves until ctx ends. It fails if the daemon does anything but what the play says.
@@ -114,7 +121,8 @@ func Run(ctx context.Context, options Options) (err error) {
 
 func (d *demo) startDaemon() (*daemon.Daemon, error) {
 	s, path := d.directory, filepath.Join(d.folder, "config.toml")
-	text := fmt.Sprintf(configText, s.URL, s.ServiceDN, s.ServicePassword, d.address("8389"), d.address("8390"), d.address("1389"), s.HelpDeskDN)
+	text := fmt.Sprintf(configText, s.URL, s.ServiceDN, s.ServicePassword, rand.Text()+rand.Text(), d.maxFailures(),
+		d.address("8389"), d.address("8390"), d.address("1389"), s.HelpDeskDN)
 	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
 		return nil, err
 	}
@@ -123,6 +131,14 @@ func (d *demo) startDaemon() (*daemon.Daemon, error) {
 		return nil, err
 	}
 	return daemon.Start(daemon.Options{Config: cfg, Version: d.Version, Log: io.Discard, Stdout: io.Discard})
+}
+
+// maxFailures keeps a stranger below FreeIPA's own lockout, which would lock the owner out too.
+func (d *demo) maxFailures() int {
+	if d.Profile == testenv.ProfileFreeIPA {
+		return 4
+	}
+	return 5
 }
 
 // address is the usual port, or any if that is taken or nobody will use it.
@@ -144,7 +160,7 @@ func (d *demo) suggest() {
 	}
 	a := d.addresses
 	d.say(`
-Things to try. Every user's password is %[1]s.
+Things to try. The password of every user but heidi is %[1]s.
 
   The help-desk console; sign in as bob:
     %[2]s/console/
@@ -152,6 +168,8 @@ Things to try. Every user's password is %[1]s.
   The help desk's commands:
     export FACTORLOCK_URL=%[2]s FACTORLOCK_TOKEN=%[3]s
     %[4]s locked
+    %[4]s blocks
+    %[4]s status grace
     %[4]s status carol
     %[4]s unlock carol
 
@@ -162,7 +180,7 @@ Things to try. Every user's password is %[1]s.
     ldapwhoami -x -H %[6]s -D '%[7]s' -w wrong
 
   The metrics and the audit log:
-    curl -s %[8]s/metrics | grep -E '^factorlock_(attempts|lock)'
+    curl -s %[8]s/metrics | grep -E '^factorlock_(attempts|lock|stranger|block|repeat)'
     tail %[9]s`,
 		testenv.UserPassword, a.API, adminToken, command, loginToken, a.Proxy, d.directory.UserDN("alice"), a.Metrics, filepath.Join(d.folder, "audit.log"))
 }

@@ -10,7 +10,20 @@ import (
 	"github.com/factorlock/factorlock/testenv"
 )
 
-const wrongPassword = "wrong"
+// wrongPassword is a new one each time, since a repeat doesn't count.
+func (d *demo) wrongPassword() string {
+	d.guesses++
+	return fmt.Sprint("wrong-", d.guesses)
+}
+
+func (d *demo) addUsers(names ...string) error {
+	for _, name := range names {
+		if err := d.directory.AddUser(name); err != nil {
+			return err
+		}
+	}
+	return nil
+}
 
 func (d *demo) play(ctx context.Context) error {
 	capabilities, err := d.api.Capabilities(ctx)
@@ -18,10 +31,11 @@ func (d *demo) play(ctx context.Context) error {
 		return err
 	}
 	d.say("The embedded directory imitates %s. The mode is %q: %s.", d.Profile, capabilities.Mode, capabilities.Reason)
-	for _, name := range []string{"carol", "dave", "erin"} {
-		if err := d.directory.AddUser(name); err != nil {
-			return err
-		}
+	if err := d.addUsers("carol", "dave", "erin", "frank", "grace"); err != nil {
+		return err
+	}
+	if err := d.playSmart(ctx); err != nil {
+		return err
 	}
 	if err := d.signIn(ctx); err != nil {
 		return err
@@ -57,14 +71,14 @@ func (d *demo) attempt(method string, result client.Result) step {
 }
 
 func (d *demo) signIn(ctx context.Context) error {
-	flow, err := d.api.Start(ctx, client.FlowRequest{User: "alice", Source: "192.0.2.10"})
+	flow, err := d.api.Start(ctx, client.FlowRequest{User: "alice", Source: home})
 	for range 2 {
 		if err == nil {
-			flow.Account, err = d.password(wrongPassword)(ctx, flow.ID)
+			flow.Account, err = d.password(d.wrongPassword())(ctx, flow.ID)
 		}
 	}
 	if err == nil {
-		flow, err = d.api.Start(ctx, client.FlowRequest{User: "alice", Source: "192.0.2.10"})
+		flow, err = d.api.Start(ctx, client.FlowRequest{User: "alice", Source: home})
 	}
 	if err != nil {
 		return err
@@ -78,7 +92,7 @@ func (d *demo) signIn(ctx context.Context) error {
 		want [3]int
 	}{
 		{"start", nil, [3]int{2, 0, 0}},
-		{"wrong password", d.password(wrongPassword), [3]int{3, 0, 0}},
+		{"wrong password", d.password(d.wrongPassword()), [3]int{3, 0, 0}},
 		{"right password", d.password(testenv.UserPassword), [3]int{3, 0, 0}},
 		{"wrong mTAN", d.attempt("MTAN", client.Failure), [3]int{3, 1, 0}},
 		{"changes to the app", nil, [3]int{3, 1, 0}},
@@ -136,7 +150,7 @@ func (d *demo) guessThroughProxy(ctx context.Context, user string) error {
 		return err
 	}
 	for i := range budget + 1 {
-		password := wrongPassword
+		password := d.wrongPassword()
 		if i == budget {
 			password = testenv.UserPassword
 		}
