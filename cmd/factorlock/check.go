@@ -81,6 +81,10 @@ func check(ctx context.Context, out io.Writer, cfg *config.Config) error {
 		say(out, "")
 		methodTable(cfg.Policy).print(out)
 	}
+	if cfg.Policy.Smart != nil {
+		say(out, "")
+		smartTable(cfg, plan.Mode).print(out)
+	}
 	say(out, "")
 	if plan.Busy {
 		warnings = append(warnings, "a running factorlock has the side-car open, so the file was not verified; a second daemon needs store.postgres_url")
@@ -89,7 +93,7 @@ func check(ctx context.Context, out io.Writer, cfg *config.Config) error {
 	if err != nil {
 		return err
 	}
-	warnings = slices.Concat(warnings, plan.Warnings, advice.Warnings, taken)
+	warnings = slices.Concat(warnings, plan.Warnings, advice.Warnings, daemon.SmartWarnings(cfg, plan), taken)
 	for _, warning := range warnings {
 		say(out, "Warning: %s", printable(warning))
 	}
@@ -122,10 +126,13 @@ func methodTable(policy lockout.Policy) *table {
 	for _, method := range slices.Sorted(maps.Keys(policy.Methods)) {
 		limits := policy.Methods[method]
 		lasts := "until unlocked"
-		if limits.LockDuration > 0 && limits.Budget() < limits.MaxConsecutive {
+		if daemon.LocksEnd(limits) {
 			lasts = limits.LockDuration.String()
 		}
 		var also []string
+		if daemon.LocksEnd(limits) && limits.LockGrowth > 1 {
+			also = append(also, fmt.Sprintf("each further lock lasts %v times as long, at most %v", limits.LockGrowth, limits.MaxLockDuration))
+		}
 		if limits.FailureWindow > 0 {
 			also = append(also, "forgets failures after "+limits.FailureWindow.String())
 		}

@@ -127,8 +127,9 @@ func TestBorrowedAttributeThatUsersCanWrite(t *testing.T) {
 		strong := *l.server
 		strong.ServiceDN, strong.ServicePassword = strong.AdminDN, strong.AdminPassword
 		l.config.Server, l.config.Store = &strong, "attribute = 'info'"
+		l.config.Tables = sprayOfThree
 		l.daemon = daemontest.Start(l, l.config)
-		wantText(l, l.daemon.Log(), "users can write info on their own entry", "holds 1024 bytes")
+		wantText(l, l.daemon.Log(), "users can write info on their own entry", "holds 1024 bytes", "info is too small for [smart]")
 		l.attempt(l.start(l.user), "MTAN", client.Failure)
 		l.wantSignIn(l.user, wrong, client.Failure)
 		l.wantState(1, false)

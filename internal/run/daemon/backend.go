@@ -5,6 +5,7 @@ import (
 	"errors"
 	"log/slog"
 	"net/http"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -108,10 +109,14 @@ func (d *Daemon) openBackend(ctx context.Context) (_ *backend, err error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, warning := range append(b.plan.Warnings, advice.Warnings...) {
+	d.warnOf(slices.Concat(b.plan.Warnings, advice.Warnings, SmartWarnings(cfg, b.plan)))
+	return b, nil
+}
+
+func (d *Daemon) warnOf(warnings []string) {
+	for _, warning := range warnings {
 		d.logger.Warn("check the set-up", "warning", warning)
 	}
-	return b, nil
 }
 
 // run opens the doors only after the first survey, so that the count of locked users is right from the start.

@@ -34,6 +34,7 @@ func (d *Daemon) apply(next *config.Config) error {
 		if err := b.engine.SetPolicy(next.Policy); err != nil {
 			return err
 		}
+		d.warnOf(SmartWarnings(next, b.plan))
 	}
 	d.metrics.AddMethods(next.Policy)
 	d.api.SetTokens(next.HTTP.Tokens)

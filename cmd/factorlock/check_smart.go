@@ -1,0 +1,64 @@
+package main
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/factorlock/factorlock/capability"
+	"github.com/factorlock/factorlock/internal/config"
+	"github.com/factorlock/factorlock/internal/report/words"
+)
+
+// smartTable says what [smart] will do.
+func smartTable(cfg *config.Config, mode capability.Mode) *table {
+	var t table
+	smart := cfg.Policy.Smart
+	rule := func(name string, on, needsStore bool, format string, args ...any) {
+		switch {
+		case !on:
+			t.row(name, "off")
+		case needsStore && mode == capability.Unsupported:
+			t.row(name, "off, as there is no store")
+		default:
+			t.row(name, fmt.Sprintf(format, args...))
+		}
+	}
+	budget := cfg.Policy.Methods[cfg.Policy.PasswordMethod].Budget()
+	rule("Repeats (rule 9):", smart.Repeats > 0, true, "a wrong password counts once; each side remembers the last %d", smart.Repeats)
+	rule("Strangers (rule 10):", smart.FamiliarFor > 0, true, "their wrong password %d locks out only strangers; wrong password %[1]d from familiar sources locks out everyone", budget)
+	if smart.FamiliarFor > 0 && mode != capability.Unsupported {
+		t.row("Familiar:", "a source, for "+span(smart.FamiliarFor)+" after a sign-in from it")
+	}
+	rule("Spraying (rule 11):", smart.Spray.Accounts > 0, false, "a source or password that fails on %d names in %s is blocked until %s after its last try",
+		smart.Spray.Accounts, span(smart.Spray.Window), span(smart.Spray.Block))
+
+	list := func(name, format string, networks []netip.Prefix) {
+		if len(networks) > 0 {
+			t.row(name, fmt.Sprintf(format, strings.ReplaceAll(strings.Trim(fmt.Sprint(networks), "[]"), " ", ", ")))
+		}
+	}
+	list("Trusted:", "%s: familiar to everyone, never blocked", smart.Trusted)
+	list("Shared:", "%s: never familiar, never blocked", smart.Shared)
+	t.row("Believes:", "the source that an API caller gives; at the other doors, the peer's own address")
+	list("", "X-Forwarded-For from %s", cfg.HTTP.Forwarders)
+	if cfg.Proxy != nil {
+		list("", "the PROXY header from %s", cfg.Proxy.ProxyProtocol)
+		list("", "the session tracking control from %s", cfg.Proxy.Forwarders)
+	}
+	return &t
+}
+
+func span(d time.Duration) string {
+	const day = 24 * time.Hour
+	switch {
+	case d%day == 0:
+		return words.Count(int(d/day), "day")
+	case d%time.Hour == 0:
+		return words.Count(int(d/time.Hour), "hour")
+	case d%time.Minute == 0:
+		return words.Count(int(d/time.Minute), "minute")
+	}
+	return d.String()
+}

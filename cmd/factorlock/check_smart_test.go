@@ -1,0 +1,68 @@
+package main
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/factorlock/factorlock/internal/config"
+	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/testenv"
+)
+
+func TestCheckSaysWhatSmartWillDo(t *testing.T) {
+	server := daemontest.Embedded(t, testenv.ProfileMSAD)
+	const smart, timed = "[smart]\nkey = '0123456789abcdef0123456789abcdef'\n", "max_failures = 3\nlock_duration = '1h'\nlock_growth = 2"
+	const endless, apart, open = "lasts until the help desk", "only tells applications apart", "covers every address"
+	for name, c := range map[string]struct {
+		config       daemontest.Config
+		want, absent []string
+	}{
+		"without": {absent: []string{"rule", endless, "Believes"}},
+		"defaults": {
+			config: daemontest.Config{Tables: smart},
+			want:   []string{"the last 3", "wrong password 6 locks out only", "for 90 days", "20 names in 1 hour", apart, "APP_2FA, EMAIL, MTAN, PASSWORD, PASSWORD2 " + endless},
+			absent: []string{open, "too small"},
+		},
+		"careful": {
+			config: daemontest.Config{
+				Tables: smart + "shared = ['10.1.0.0/16', '::1']", Policy: timed, HTTP: "forwarders = ['10.0.0.1']",
+				Proxy: "proxy_protocol = ['0.0.0.0/1', '0.0.0.0/2', '64.0.0.0/2', '0.0.0.0/1']",
+			},
+			want:   []string{"10.1.0.0/16, ::1/128: never familiar", "X-Forwarded-For from 10.0.0.1/32", "PROXY header from 0.0.0.0/1", "2 times as long, at most 24h"},
+			absent: []string{endless, apart, open},
+		},
+		"self-service": {config: daemontest.Config{Tables: smart + "[unlock]\nrequire = ['EMAIL']\nreset = ['PASSWORD', 'MTAN']"}, want: []string{"from APP_2FA, EMAIL, PASSWORD2 " + endless}},
+		"rules off": {
+			config: daemontest.Config{Tables: smart + "repeats = 0\nfamiliar_for = '0s'\nspray = {accounts = 0}"},
+			want:   []string{"9): off", "10): off", "11): off"}, absent: []string{endless, apart},
+		},
+		"unsupported": {
+			config: daemontest.Config{Tables: smart, Store: "mode = 'unsupported'"},
+			want:   []string{"10): off, as there is no store", "20 names", "only stops spraying"}, absent: []string{endless, apart},
+		},
+		"open": {
+			config: daemontest.Config{
+				Tables: smart + "trusted = ['0.0.0.0/1', '128.0.0.0/1']", HTTP: "forwarders = ['::/0']",
+				Proxy: "forwarders = ['0.0.0.0/0']\nproxy_protocol = ['2000::/3']",
+			},
+			want: []string{"smart.trusted " + open, "http.forwarders " + open, "proxy.forwarders " + open, "proxy.proxy_protocol " + open},
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			c.config.Server = server
+			path, err := c.config.Write(t.TempDir())
+			daemontest.Must(t, err)
+			cfg, err := config.Load(path)
+			daemontest.Must(t, err)
+			var out strings.Builder
+			daemontest.Must(t, check(t.Context(), &out, cfg))
+			t.Log(&out)
+			got := strings.Join(strings.Fields(out.String()), " ")
+			for i, text := range append(c.want, c.absent...) {
+				if want := i < len(c.want); strings.Contains(got, text) != want {
+					t.Errorf("has %q: %v", text, !want)
+				}
+			}
+		})
+	}
+}
