@@ -11,7 +11,10 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/factorlock/factorlock/internal/config"
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/run/daemon"
+	"github.com/factorlock/factorlock/lockout"
 )
 
 func webhookSecret(fill string) string {
@@ -94,6 +97,21 @@ func TestReceiverOfTheWebhooksPageMailsAndEndsSessions(t *testing.T) {
 		wantText(l, <-mails+<-mails+<-mails, to+"Someone is guessing", to+"Change your password", "To: bob@example.test\nSubject: Your account is locked")
 		if ended, err := os.ReadFile(filepath.Join(folder, "ended")); string(ended) != l.user+"\nbob\n" {
 			l.Errorf("ended the sessions of %q; %v", ended, err)
+		}
+	})
+}
+
+func TestMailAddressIsNeverThatOfAnotherUserAtTheSameDN(t *testing.T) {
+	on(t, []*site{embeddedMSAD, slapd}, daemontest.Config{}, func(l *lab) {
+		cfg, err := config.Load(l.daemon.ConfigPath)
+		must(l, err)
+		directory, err := daemon.Connect(l.Context(), cfg.Directory)
+		must(l, err)
+		defer directory.Close()
+		for id, want := range map[string]string{l.status().ID: l.user + "@example.test", "a deleted user's": ""} {
+			if got, err := directory.MailOf(l.Context(), lockout.User{ID: id, DN: l.dn}); got != want || err != nil {
+				l.Errorf("got %q, %v; want %q", got, err, want)
+			}
 		}
 	})
 }
