@@ -106,7 +106,7 @@ func million(b *bench) error {
 	if err != nil {
 		return err
 	}
-	fmt.Println("\nThe time to start, with the files in the page cache, and memory without mapped files")
+	fmt.Println("\nThe time to start on files that were just written, and memory without mapped files")
 	for i, c := range daemons {
 		judge(peaks[i] < 200, "%s starts in %.2f s, and holds at most %.0f MB; the target is under 200", c.name, c.startTime.Seconds(), peaks[i])
 	}
