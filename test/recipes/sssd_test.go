@@ -31,10 +31,9 @@ func TestSSSD(t *testing.T) {
 sed -i -E 's/^(passwd|group):.*/\1: files sss/' /etc/nsswitch.conf
 printf 'auth required pam_sss.so\naccount required pam_sss.so\n' > /etc/pam.d/recipe`)
 		sssd := m.serve("exec sssd --interactive --logger=files", "[pam]")
-		daemontest.Eventually(m, "alice has a Unix account, and PAM can ask", func() bool {
-			return exec.Command("pamtester", "recipe", "alice", "acct_mgmt").Run() == nil
+		daemontest.Eventually(m, "NSS and PAM know alice", func() bool {
+			return exec.Command("getent", "passwd", "alice").Run() == nil && exec.Command("pamtester", "recipe", "alice", "acct_mgmt").Run() == nil
 		})
-		m.want("NSS knows alice", strings.HasPrefix(m.sh("getent passwd alice"), "alice:"))
 
 		m.keeps(promises{
 			signIn: func(from, user, password string) bool {
