@@ -6,6 +6,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -75,12 +76,36 @@ func TestPagesNameOnlyTestsAndFilesThatExist(t *testing.T) {
 				t.Errorf("%s names %s", path, name[1])
 			}
 		}
-		for _, link := range regexp.MustCompile(`\]\(([^):#]+)`).FindAllSubmatch(text, -1) {
-			if _, err := os.Stat(filepath.Join(filepath.Dir(path), string(link[1]))); err != nil {
+		for _, link := range regexp.MustCompile(`\]\(([^):#]*)(?:#([^)]*))?\)`).FindAllStringSubmatch(string(text), -1) {
+			target, anchor := path, link[2]
+			if link[1] != "" {
+				target = filepath.Join(filepath.Dir(path), link[1])
+			}
+			if _, err := os.Stat(target); err != nil {
 				t.Errorf("%s: %v", path, err)
+			} else if anchor != "" && !anchorsOf(t, target)[anchor] {
+				t.Errorf("%s links to #%s, and %s has no such heading", path, anchor, target)
 			}
 		}
 	}
+}
+
+// anchorsOf names a page's headings as GitHub does.
+func anchorsOf(t testing.TB, path string) map[string]bool {
+	text, err := os.ReadFile(path)
+	must(t, err)
+	prose := regexp.MustCompile("(?ms)^```.*?^```").ReplaceAllString(string(text), "")
+	punctuation := regexp.MustCompile(`[^\pL\pN_ -]`)
+	anchors := map[string]bool{}
+	for _, heading := range regexp.MustCompile(`(?m)^#+ (.*)`).FindAllStringSubmatch(prose, -1) {
+		name := strings.ReplaceAll(punctuation.ReplaceAllString(strings.ToLower(heading[1]), ""), " ", "-")
+		anchor := name
+		for n := 1; anchors[anchor]; n++ {
+			anchor = name + "-" + strconv.Itoa(n)
+		}
+		anchors[anchor] = true
+	}
+	return anchors
 }
 
 func TestEveryMetricIsDocumented(t *testing.T) {
