@@ -191,3 +191,13 @@ func TestFailureReportedTwiceIsOneForTheSprayRule(t *testing.T) {
 		equal(t, "blocks", w.blocks(), "")
 	})
 }
+
+func TestStrangerCantSendRepeatsToTheDirectoryByChoosingAForm(t *testing.T) {
+	inWorld(t, smart(thirdLocks()), func(t *testing.T, w *world) {
+		w.setPassword("right")
+		for range 50 {
+			_, _, _ = w.Try(ctx, Guess{Name: "alice", Origin: w.from("evil"), Password: "wrong", Form: "a control"})
+		}
+		equal(t, "failures that the directory saw", w.dir.checks.Load(), 3)
+	})
+}

@@ -20,6 +20,7 @@ type Guess struct {
 	Check Check
 	// Form is set where Check can fail with the right password too, as a password change can. It holds
 	// whatever else is tested. Only the same form is a repeat, and that is never kept from the directory.
+	// A stranger's counts every time.
 	Form string
 	// Exempt, if set, picks the users who are checked at once, and are neither counted nor refused.
 	Exempt func(User) bool
@@ -105,12 +106,16 @@ func (e *Engine) try(ctx context.Context, g Guess) (Verdict, Account, error) {
 // verify holds the user's turn from admission until the verdict is stored, so passwords go one at a time.
 func (s *subject) verify(ctx context.Context, f flow, g Guess) (Verdict, Account, error) {
 	e, policy := s.engine, s.engine.policy.Load()
-	p := password{fingerprint: policy.Smart.fingerprint(s.ID, g)}
+	fingerprint := policy.Smart.fingerprint(s.ID, g)
+	var p password
 	var held bool
 	a, account, err := s.admit(ctx, request{flow: f, method: policy.PasswordMethod, origin: g.Origin, password: g.Password,
 		admit: func(l *ledger, a attempt) (err error) {
-			if p.admitted = l.now; g.Form == "" {
+			if p = (password{fingerprint: fingerprint, admitted: l.now}); g.Form == "" {
 				p.changed = s.PasswordChanged
+			} else if a.side == strangers {
+				// Anyone can choose a form. Always sent and never counted, it would trip the directory's own lockout.
+				p.fingerprint = ""
 			}
 			held, err = l.admitPassword(a, p)
 			return err

@@ -75,7 +75,7 @@ func TestFailureInAnotherFormHoldsNothingBack(t *testing.T) {
 	inWorld(t, smart(thirdLocks()), func(t *testing.T, w *world) {
 		w.setPassword("right")
 		for _, form := range []string{"code 1", "code 1", "code 2"} {
-			_, _, err := w.Try(ctx, Guess{Name: "alice", Origin: w.from("home"), Password: "right", Form: form, Check: must(w.PasswordCheck("wrong"))})
+			_, _, err := w.Try(ctx, Guess{Name: "alice", Origin: w.from("office"), Password: "right", Form: form, Check: must(w.PasswordCheck("wrong"))})
 			equal(t, "try", err, nil)
 		}
 		equal(t, "counted, and checked", fmt.Sprint(w.status().Counters["PASSWORD"], w.dir.checks.Load()), "2 3")
