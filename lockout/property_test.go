@@ -40,8 +40,8 @@ func pick[T any](t *rapid.T, label string, values ...T) T {
 }
 
 func drawPolicy(t *rapid.T) Policy {
-	duration := func(label string, values ...time.Duration) time.Duration {
-		return pick(t, label, values...) * time.Minute
+	duration := func(label string, values ...int) time.Duration {
+		return time.Duration(pick(t, label, values...)) * time.Minute
 	}
 	policy := smart(Policy{
 		Methods: map[Method]Limits{}, PasswordMethod: "PASSWORD", WaitTimeout: time.Nanosecond,

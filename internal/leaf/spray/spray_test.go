@@ -34,7 +34,7 @@ func (b *bench) guess(names int, source, password string) (checked int) {
 	for range names {
 		b.names++
 		if try := b.as(strconv.Itoa(b.names), source, password); b.Stop(try) == nil {
-			b.Watcher.Failed(try)
+			b.Failed(try)
 			checked++
 		}
 	}
@@ -70,7 +70,7 @@ func TestBlockLastsFromItsLastTry(t *testing.T) {
 func TestOnlyDifferentNamesWithinTheWindowCount(t *testing.T) {
 	b := newBench(t, 3)
 	for range 10 {
-		b.Watcher.Failed(b.as("alice", "s", "p"))
+		b.Failed(b.as("alice", "s", "p"))
 	}
 	b.guess(1, "s", "p")
 	b.wait(time.Hour)
@@ -85,7 +85,7 @@ func TestSignInsWeighAgainstASourcesFailures(t *testing.T) {
 	b := newBench(t, 3)
 	for i := range 10 {
 		try := b.as("user"+strconv.Itoa(i), "s", "")
-		b.Watcher.Failed(try)
+		b.Failed(try)
 		b.SignedIn(try)
 	}
 	b.want("checked", b.guess(20, "s", ""), 11)
