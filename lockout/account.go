@@ -184,6 +184,12 @@ func flowView(f flow, origin Origin) view {
 	return func(l *ledger, entry Entry) Account { return l.account(entry, l.attempt(f, "", origin).side) }
 }
 
+func briefView(f flow, origin Origin) view {
+	return func(l *ledger, entry Entry) Account {
+		return Account{User: entry.User, Lock: l.lock(l.attempt(f, "", origin).side)}
+	}
+}
+
 func noView(*ledger, Entry) Account { return Account{} }
 
 // helpDeskView takes a strangers' lock for a lock. unstored is the history that waits for its write.

@@ -18,6 +18,7 @@ type request struct {
 	method   Method
 	origin   Origin
 	password string
+	view     view
 	// admit is the rule that decides. undo, if set, takes back what admit may have stored.
 	admit func(*ledger, attempt) error
 	undo  rule
@@ -78,7 +79,7 @@ func (s *subject) awaitPlace(ctx context.Context, turn *commit.Turn, r request, 
 		}
 		var lastWrite string
 		var withheld error
-		c := change{Apply: s.edit(flowView(r.flow, r.origin), func(l *ledger) error {
+		c := change{Apply: s.edit(r.view, func(l *ledger) error {
 			if a = l.attempt(r.flow, r.method, r.origin); a.side != queuedAs {
 				return errOtherSide
 			}

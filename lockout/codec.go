@@ -61,7 +61,7 @@ func (r *record) decode(data []byte) error {
 	if len(data) > MaxRecordSize {
 		return fmt.Errorf("%d bytes long", len(data))
 	}
-	data, r.folded = cutHistory(data)
+	data = r.skim(data)
 	decoder := json.NewDecoder(bytes.NewReader(data))
 	decoder.DisallowUnknownFields()
 	if err := decoder.Decode(r); err != nil {
@@ -92,23 +92,6 @@ func (r *record) decode(data []byte) error {
 		}
 	}
 	return nil
-}
-
-// cutHistory splits off the history of a quiet record, if that is plainly its last field.
-func cutHistory(data []byte) (rest, history []byte) {
-	head, tail, _ := bytes.Cut(data, []byte(`,"history":`))
-	if !bytes.HasPrefix(head, []byte(QuietPrefix)) || !bytes.HasSuffix(tail, []byte("}]}")) || bytes.IndexByte(tail, ']') != len(tail)-2 {
-		return data, nil
-	}
-	return append(slices.Clip(head), '}'), tail[:len(tail)-1]
-}
-
-// unfold decodes the history. No count depends on that, so one that makes no sense is dropped.
-func (r *record) unfold() {
-	if r.folded != nil && json.Unmarshal(r.folded, &r.History) != nil {
-		r.History = nil
-	}
-	r.folded = nil
 }
 
 func (r *record) leastVersion() int {

@@ -157,6 +157,36 @@ func FuzzRecord(f *testing.F) {
 	})
 }
 
+// Whatever is skimmed reads as package json reads it, but for a history that makes no sense.
+func FuzzSkim(f *testing.F) {
+	quiet := string(sampleV2("quiet"))
+	for _, edit := range [][2]string{
+		{"", ""}, {"198.51.100.4", `a\"b`}, {"198.51.100.4", "]"}, {`,"writes":["kQ3v_1aZ"]`, ""}, {`"}]}`, `"}],"unlocks":1}`},
+		{`"}]}`, `"}],"open":[{"id":"x"}]}`}, {`,"history":`, `,"unlocks":2,"history":`}, {"1999-12-20", "1999-13-20"},
+	} {
+		f.Add(strings.Replace(quiet, edit[0], edit[1], 1))
+	}
+	if rest := new(record).skim([]byte(quiet)); len(rest) > len(quiet)/3 {
+		f.Fatalf("of a plain record, %s is left", rest)
+	}
+	f.Fuzz(func(t *testing.T, data string) {
+		var skimmed, plain record
+		if json.Unmarshal(skimmed.skim([]byte(data)), &skimmed) != nil || bytes.Count(bytes.ToLower([]byte(data)), []byte(`"familiar"`)) > 1 {
+			return
+		}
+		if skimmed.folded != nil && !json.Valid(skimmed.folded) {
+			data = strings.Replace(data, string(skimmed.folded), "null", 1)
+		}
+		skimmed.unfold()
+		if err := json.Unmarshal([]byte(data), &plain); skimmed.History == nil {
+			plain.History = nil
+		} else if err != nil {
+			t.Fatalf("only the skimmer takes it: %v", err)
+		}
+		equal(t, "the record", string(must(json.Marshal(skimmed))), string(must(json.Marshal(plain))))
+	})
+}
+
 func FuzzFlowID(f *testing.F) {
 	seed := flow{kind: Login, expires: time.UnixMilli(1e12).UTC(), user: User{ID: "id", Name: "Zoë", DN: "uid=zoe"}, source: "192.0.2.7"}
 	raw := must(idEncoding.DecodeString(seed.newID()))

@@ -25,6 +25,7 @@ type lockedCache struct {
 type lockedKey struct {
 	name  string
 	scope Scope
+	brief bool
 	// source is set for a lock that holds for strangers only.
 	strangers bool
 	source    string
@@ -45,7 +46,7 @@ func (c *lockedCache) begin(policy *Policy, readAt commit.Mark) *knownLock {
 }
 
 func (c *lockedCache) put(g Guess, known *knownLock) {
-	key := lockedKey{name: g.Name, scope: g.Scope}
+	key := lockedKey{name: g.Name, scope: g.Scope, brief: g.Brief}
 	if known.account.Lock.Strangers {
 		key.strangers, key.source = true, g.Origin.Source
 	}
@@ -59,8 +60,8 @@ func (c *lockedCache) put(g Guess, known *knownLock) {
 
 func (c *lockedCache) get(g Guess, policy *Policy, writer *commit.Writer[*draft, Account], now time.Time) *knownLock {
 	c.mu.RLock()
-	everyone := c.entries[lockedKey{name: g.Name, scope: g.Scope}]
-	thisSource := c.entries[lockedKey{name: g.Name, scope: g.Scope, strangers: true, source: g.Origin.Source}]
+	everyone := c.entries[lockedKey{name: g.Name, scope: g.Scope, brief: g.Brief}]
+	thisSource := c.entries[lockedKey{name: g.Name, scope: g.Scope, brief: g.Brief, strangers: true, source: g.Origin.Source}]
 	c.mu.RUnlock()
 	known := everyone
 	if known == nil || thisSource != nil && thisSource.expires.After(known.expires) {

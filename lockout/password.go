@@ -22,6 +22,8 @@ type Guess struct {
 	// whatever else is tested. Only the same form is a repeat, and that is never kept from the directory.
 	// A stranger's counts every time.
 	Form string
+	// Brief leaves all but the user and the lock out of the account that is returned, which saves time.
+	Brief bool
 	// Exempt, if set, picks the users who are checked at once, and are neither counted nor refused.
 	Exempt func(User) bool
 }
@@ -109,7 +111,11 @@ func (s *subject) verify(ctx context.Context, f flow, g Guess) (Verdict, Account
 	fingerprint := policy.Smart.fingerprint(s.ID, g)
 	var p password
 	var held bool
-	a, account, err := s.admit(ctx, request{flow: f, method: policy.PasswordMethod, origin: g.Origin, password: g.Password,
+	view := flowView(f, g.Origin)
+	if g.Brief {
+		view = briefView(f, g.Origin)
+	}
+	a, account, err := s.admit(ctx, request{flow: f, method: policy.PasswordMethod, origin: g.Origin, password: g.Password, view: view,
 		admit: func(l *ledger, a attempt) (err error) {
 			if p = (password{fingerprint: fingerprint, admitted: l.now}); g.Form == "" {
 				p.changed = s.PasswordChanged
@@ -136,7 +142,7 @@ func (s *subject) verify(ctx context.Context, f flow, g Guess) (Verdict, Account
 	}
 	if err == nil {
 		var answer Verdict
-		account, err = s.commit(change{Binding: verdict.Result == Failure, Apply: s.edit(flowView(f, g.Origin), func(l *ledger) (err error) {
+		account, err = s.commit(change{Binding: verdict.Result == Failure, Apply: s.edit(view, func(l *ledger) (err error) {
 			answer, err = l.concludePassword(a.attempt, p, verdict)
 			return err
 		})})

@@ -57,7 +57,7 @@ func (e *Engine) Reserve(ctx context.Context, flowID, methodID string, origin Or
 	id := f.attemptID(randomBytes(attemptNonceSize))
 	withdraw := func(l *ledger) error { l.withdraw(id); return nil }
 	a, account, err := s.admit(ctx, request{
-		flow: f, method: method, origin: origin, undo: withdraw,
+		flow: f, method: method, origin: origin, view: flowView(f, origin), undo: withdraw,
 		admit: func(l *ledger, a attempt) error { return l.reserve(a, id) },
 	})
 	if err != nil {

@@ -77,7 +77,7 @@ func (c *session) try(backend *Backend, a attempt) outcome {
 	} else {
 		o.verdict, _, o.err = backend.Engine.Try(c.server.closing, lockout.Guess{
 			Name: a.name, Scope: lockout.ScopeBind, Origin: origin, Exempt: c.server.isExempt,
-			Password: a.password, Form: a.form, Check: check,
+			Password: a.password, Form: a.form, Check: check, Brief: true,
 		})
 	}
 	switch {

@@ -2,5 +2,5 @@
 //
 // Such a call never blocks, as the socket is non-blocking. But it can take longer than the 20 µs after
 // which the scheduler hands the processor to another thread, and on a busy machine those
-// hand-overs, and the watching for them, took a fifth of the daemon's time.
+// hand-overs, and the watching for them, took a sixth of the daemon's time.
 package rawconn

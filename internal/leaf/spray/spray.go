@@ -180,7 +180,13 @@ func (w *Watcher) SignedIn(try Try) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	now := w.now()
-	w.sources.edit(key, now, try.Limits, func(t *tally) { t.failed, t.signedIn = t.failed.without(name), t.signedIn.with(name, now) })
+	w.sources.edit(key, now, try.Limits, func(t *tally) {
+		t.failed = t.failed.without(name)
+		// A full list is only kept fresh, since every sign-in through a busy application comes here.
+		if n := len(t.signedIn); n < maxNamesEach || now.UnixMilli()-t.signedIn[n-1].at >= 100 {
+			t.signedIn = t.signedIn.with(name, now)
+		}
+	})
 }
 
 // Used returns the block on a password that proved right, but only the first time for each name.
