@@ -51,9 +51,10 @@ func (s *skimmer) skip(text string) (found bool) {
 }
 
 // text reads a string without escapes, whose opening quote ends the lead.
-func (s *skimmer) text(lead string) (text []byte) {
-	led, closed := s.skip(lead), false
-	text, s.rest, closed = bytes.Cut(s.rest, []byte(`"`))
+func (s *skimmer) text(lead string) []byte {
+	led := s.skip(lead)
+	text, rest, closed := bytes.Cut(s.rest, []byte(`"`))
+	s.rest = rest
 	s.failed = s.failed || !led || !closed || !utf8.Valid(text) || slices.ContainsFunc(text, func(b byte) bool { return b < ' ' || b == '\\' })
 	return text
 }

@@ -14,9 +14,6 @@ import (
 	"github.com/factorlock/factorlock/lockout"
 )
 
-// smartCapacity holds 16 familiar sources and the wrong passwords, beside the counters of a few methods.
-const smartCapacity = 4096
-
 // SmartWarnings says where [smart], or a list of peers that are believed, does what a site would regret. It does no I/O.
 func SmartWarnings(cfg *config.Config, plan *storage.Plan) []string {
 	warnings := openLists(cfg)
@@ -30,11 +27,15 @@ func SmartWarnings(cfg *config.Config, plan *storage.Plan) []string {
 			"repeats and strangers need a store, so load the schema or use a side-car")
 		return warnings
 	case smart.FamiliarFor == 0:
+		if smart.Spray.Accounts > 0 && cfg.Proxy != nil && len(smart.Shared)+len(smart.Trusted) == 0 {
+			warn("with familiar_for = \"0s\" everyone is a stranger, so a block on an application's address stops all its users; " +
+				"list each application in smart.shared")
+		}
 		return warnings
 	}
-	if plan.Mode == capability.Directory && plan.Report.Store.Capacity() < smartCapacity {
+	if plan.Mode == capability.Directory && plan.Report.Store.Capacity() < lockout.MaxRecordSize {
 		warn("%s is too small for [smart], which needs %d bytes: history and then familiar sources are dropped, "+
-			"so owners can be taken for strangers; load the shipped schema, or use a side-car", cfg.Store.Attribute, smartCapacity)
+			"so owners can be taken for strangers; load the shipped schema, or use a side-car", cfg.Store.Attribute, lockout.MaxRecordSize)
 	}
 	if p := cfg.Proxy; p != nil && len(p.Forwarders)+len(smart.Shared) == 0 {
 		warn("no client of the proxy is in proxy.forwarders or smart.shared, so rule 10 only tells applications apart, not people; " +
