@@ -36,6 +36,7 @@ func TestCheckSaysWhatSmartWillDo(t *testing.T) {
 			config: daemontest.Config{Tables: smart + "repeats = 0\nfamiliar_for = '0s'\nspray = {accounts = 0}"},
 			want:   []string{"9): off", "10): off", "11): off"}, absent: []string{endless, apart},
 		},
+		"blocks without familiar sources": {config: daemontest.Config{Tables: smart + "familiar_for = '0s'"}, want: []string{"stops all its users"}},
 		"unsupported": {
 			config: daemontest.Config{Tables: smart, Store: "mode = 'unsupported'"},
 			want:   []string{"10): off, as there is no store", "20 names", "only stops spraying"}, absent: []string{endless, apart},

@@ -163,7 +163,9 @@ func (l *lab) addSlapdRule(rule string) {
 }
 
 func TestWarningsAboutTheDirectorysThreshold(t *testing.T) {
-	on(t, nativeSites, daemontest.Config{Policy: "max_failures = 3"}, func(l *lab) {
+	// A strict fine-grained policy changes the advice for a whole domain, so this test has its own.
+	domain := realSite("stock-samba", "msad", "sidecar", testenv.Samba, testenv.Options{NativeLimit: nativeLimit})
+	on(t, []*site{slapdNative, ds389Native, domain}, daemontest.Config{Policy: "max_failures = 3"}, func(l *lab) {
 		if strings.Contains(l.daemon.Log(), "locks on failure 5") || strings.Contains(l.daemon.Log(), "may not read") || strings.Contains(l.daemon.Log(), "lacks") {
 			l.Errorf("a budget of 4 is below 5, but:\n%s", l.daemon.Log())
 		}
