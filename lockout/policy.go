@@ -23,7 +23,7 @@ var methodPattern = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.-]{0,31}$`)
 // ParseMethod checks the spelling of a method ID and folds its case.
 func ParseMethod(id string) (Method, error) {
 	if !methodPattern.MatchString(id) {
-		return "", fmt.Errorf("%.40q is not a method ID: use 1 to 32 letters, digits, '_', '.' or '-'", id)
+		return "", fmt.Errorf("%.40q is not a method ID: use 1 to 32 letters, digits, '_', '.' or '-', beginning with a letter or digit", id)
 	}
 	return Method(strings.ToUpper(id)), nil
 }

@@ -76,7 +76,7 @@ func bases(v value) (first string, more []string) {
 func passwordMethod(v value) lockout.Method {
 	const fallback = "PASSWORD"
 	method, err := lockout.ParseMethod(v.text(fallback))
-	v.failIf(err != nil, "is not a method ID; use 1 to 32 letters, digits, '_', '.' or '-'")
+	v.failIf(err != nil, "is not a method ID; use 1 to 32 letters, digits, '_', '.' or '-', beginning with a letter or digit")
 	return cmp.Or(method, fallback)
 }
 

@@ -14,6 +14,11 @@ const watchInterval = 500 * time.Millisecond
 // watchSecrets takes up secret files that have changed. They must look the same twice in a row, so that
 // half a password, or a certificate without its new key, is not taken.
 func (d *Daemon) watchSecrets(ctx context.Context) {
+	if paths := d.loaded.Load().SecretFiles; len(paths) > 0 {
+		if _, watchable := fingerprint(paths); !watchable {
+			d.logger.Warn("a secret is read from a pipe, so no secret file is watched for changes; reload after you change one")
+		}
+	}
 	var seen, taken string
 	for sleep(ctx, watchInterval, nil) {
 		now, watchable := fingerprint(d.loaded.Load().SecretFiles)
