@@ -30,6 +30,7 @@ linters:
           list-mode: lax
           files: ["**/lockout/*.go", "!$test"]
           allow:
+            - github.com/factorlock/factorlock/internal/leaf/address
             - github.com/factorlock/factorlock/internal/leaf/commit
             - github.com/factorlock/factorlock/internal/leaf/spray
           deny:

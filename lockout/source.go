@@ -3,7 +3,8 @@ package lockout
 import (
 	"crypto/sha256"
 	"net/netip"
-	"strings"
+
+	"github.com/factorlock/factorlock/internal/leaf/address"
 )
 
 // placeRoom is the room for a source's name in the record, in encoded bytes.
@@ -23,32 +24,24 @@ func (s *Smart) placeOf(source string) place {
 	if s == nil {
 		return place{}
 	}
-	address, err := netip.ParseAddr(source)
-	if err != nil {
-		withPort, _ := netip.ParseAddrPort(source)
-		address = withPort.Addr()
-	}
-	if !address.IsValid() && strings.HasPrefix(source, "[") && strings.HasSuffix(source, "]") {
-		address, _ = netip.ParseAddr(source[1 : len(source)-1])
-	}
-	if !address.IsValid() {
+	ip := address.Parse(source)
+	if !ip.IsValid() {
 		return place{name: shorten(source), shared: source == ""}
 	}
-	address = address.Unmap().WithZone("")
-	p := place{name: address.String()}
-	if address.Is6() {
-		p.name = netip.PrefixFrom(address, 64).Masked().String()
+	p := place{name: ip.String()}
+	if ip.Is6() {
+		p.name = netip.PrefixFrom(ip, 64).Masked().String()
 	}
 	// Where networks overlap the narrower one holds, such as a shared gateway within a trusted office.
-	trusted, shared := longestMatch(s.Trusted, address), longestMatch(s.Shared, address)
+	trusted, shared := longestMatch(s.Trusted, ip), longestMatch(s.Shared, ip)
 	p.trusted, p.shared = trusted > shared, shared >= 0 && shared >= trusted
 	return p
 }
 
-func longestMatch(networks []netip.Prefix, address netip.Addr) int {
+func longestMatch(networks []netip.Prefix, ip netip.Addr) int {
 	longest := -1
 	for _, network := range networks {
-		if network.Contains(address) {
+		if network.Contains(ip) {
 			longest = max(longest, network.Bits())
 		}
 	}

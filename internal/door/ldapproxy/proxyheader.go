@@ -9,6 +9,8 @@ import (
 	"syscall"
 
 	"github.com/pires/go-proxyproto"
+
+	"github.com/factorlock/factorlock/internal/leaf/address"
 )
 
 const (
@@ -23,7 +25,7 @@ var errProxyHeader = errors.New("PROXY protocol")
 // It runs in the connection's own goroutine, so a slow header holds up nobody else.
 func (c *session) readProxyHeader() (netip.Addr, error) {
 	c.markWaiting()
-	if !contains(c.server.Config.ProxyProtocol, c.client) {
+	if !address.In(c.server.Config.ProxyProtocol, c.client) {
 		return c.client, nil
 	}
 	if err := c.awaitByte(anonymousPatience); isHangUp(err) || c.server.closing.Err() != nil {

@@ -3,10 +3,10 @@ package ldapproxy
 import (
 	"net/netip"
 	"slices"
-	"strings"
 
 	"github.com/go-ldap/ldap/v3"
 
+	"github.com/factorlock/factorlock/internal/leaf/address"
 	"github.com/factorlock/factorlock/internal/leaf/ldapwire"
 	"github.com/factorlock/factorlock/lockout"
 )
@@ -20,7 +20,7 @@ func (c *session) identifyClient() error {
 	if err != nil || !client.IsValid() {
 		return err
 	}
-	c.client, c.forwarder = client, contains(c.server.Config.Forwarders, client)
+	c.client, c.forwarder = client, address.In(c.server.Config.Forwarders, client)
 	if !c.forwarder {
 		c.origin.Source = client.String()
 	}
@@ -45,25 +45,16 @@ func (c *session) originOf(r request) (lockout.Origin, error) {
 		return origin, errSessionTracking
 	}
 	// Other text is no error: back-ldap cuts an IPv6 address off at its first colon.
-	if address := parseAddress(string(text)); address.IsValid() {
-		origin.Source = address.String()
+	if ip := parseAddress(string(text)); ip.IsValid() {
+		origin.Source = ip.String()
 	}
 	return origin, nil
 }
 
-// parseAddress takes an IP address, with or without a port. For anything else the result is not valid.
+// parseAddress takes 0.0.0.0 for no address, as that is what senders put where they know none.
 func parseAddress(text string) netip.Addr {
-	address, err := netip.ParseAddr(strings.Trim(text, "[]"))
-	if err != nil {
-		withPort, _ := netip.ParseAddrPort(text)
-		address = withPort.Addr()
+	if ip := address.Parse(text); !ip.IsUnspecified() {
+		return ip
 	}
-	if address = address.Unmap().WithZone(""); address.IsUnspecified() {
-		return netip.Addr{}
-	}
-	return address
-}
-
-func contains(networks []netip.Prefix, address netip.Addr) bool {
-	return slices.ContainsFunc(networks, func(network netip.Prefix) bool { return network.Contains(address) })
+	return netip.Addr{}
 }
