@@ -1,6 +1,7 @@
 package lockout
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -102,10 +103,23 @@ func (l *ledger) diagnose(h history, passwordChanged time.Time) *Diagnosis {
 	case l.AdminLock != nil:
 		return &Diagnosis{CauseAdmin, "An administrator locked the account on " + day(l.AdminLock.Since) + ". Find out why before you unlock it."}
 	case l.nativeLock != nil:
-		return &Diagnosis{CauseDirectory, "The directory's own lockout has locked the account. Unlock it, and if that happens " +
-			"again, look in the directory's log for sign-ins that don't pass through factorlock."}
+		return h.directoryLock(l.policy.PasswordMethod, cmp.Or(l.nativeLock.Since, l.now))
 	}
 	return h.causeOfFailures(l.failureLock(strangers))
+}
+
+// directoryLock looks elsewhere only if no wrong password came through factorlock in the hour before the lock.
+func (h history) directoryLock(password Method, since time.Time) *Diagnosis {
+	const locked = "The directory's own lockout has locked the account. "
+	e := h.sum(func(line historyLine) bool {
+		return (line.Kind == HistoryFailure || line.Kind == HistoryRepeat) && line.Method == password && since.Sub(line.Last) < time.Hour
+	})
+	if e.Count == 0 {
+		return &Diagnosis{CauseDirectory, locked + "Unlock it, and if that happens again, look in the directory's log for " +
+			"sign-ins that don't pass through factorlock."}
+	}
+	return &Diagnosis{CauseDirectory, locked + fmt.Sprintf("Wrong passwords from %s came %s, and may have caused that. "+
+		"Unlock it, and if that happens again, look at the warnings of factorlock check.", e.where(), e.howOften())}
 }
 
 // passwordKnown is silent once the password has changed.
@@ -138,6 +152,14 @@ func (h history) causeOfFailures(lock *Lock) *Diagnosis {
 	guessing := foreign.Count >= guessingFails || lock != nil && foreign.Count > own.Count
 	switch {
 	case lock == nil && stale.Count > 0 && (!guessing || !stale.Last.Before(foreign.Last)):
+		// History doesn't say which password a repeat was, and each that this source tried has counted once.
+		counted := h.sum(func(line historyLine) bool {
+			return line.Kind == HistoryFailure && line.Method == stale.Method && line.Side == stale.Side && line.Source == stale.Source
+		})
+		if counted.Count > 1 {
+			return &Diagnosis{CauseStalePassword, fmt.Sprintf("Something at %s has repeated one or more wrong passwords %s. "+
+				"If that device is the user's, have them update the password on it.", stale.where(), stale.howOften())}
+		}
 		return &Diagnosis{CauseStalePassword, fmt.Sprintf("Something at %s has tried the same wrong password %s. "+
 			"That is most likely an old one, so have the user update it on that device.", stale.where(), stale.howOften())}
 	case guessing:

@@ -84,6 +84,12 @@ func TestDiagnosis(t *testing.T) {
 		"one stranger's failure": {func(w *world) { w.tries("evil", "a", "failure") }, "", ""},
 		"a phone": {func(w *world) { w.tries("hotel", "old old old old", aRepeat) }, CauseStalePassword,
 			"Something at 203.0.113.7 has tried the same wrong password through mail 3 times since Saturday 1 January."},
+		"two passwords in turn": {func(w *world) { w.tries("hotel", "a b a b a b", aRepeat) }, CauseStalePassword,
+			"has repeated one or more wrong passwords through mail 4 times"},
+		"repeats trip the directory": {func(w *world) { w.tries("hotel", "old old old", aRepeat); w.dir.lockNatively(w.alice) }, CauseDirectory,
+			"Wrong passwords from 203.0.113.7 came through mail 3 times"},
+		"the directory, long after a failure": {func(w *world) { w.tries("hotel", "a", "failure"); w.play("wait 2h"); w.dir.lockNatively(w.alice) },
+			CauseDirectory, "don't pass through factorlock"},
 		"guesses": {func(w *world) { w.tries("evil", "a b c", "failure") }, CauseGuessing, "holds only for unfamiliar sources"},
 		"a source that reads as advice": {func(w *world) {
 			for _, password := range []string{"a", "b", "c"} {
