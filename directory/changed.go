@@ -93,5 +93,18 @@ func (c *Client) CheckPasswordChanges(ctx context.Context) error {
 	if err == nil && !seen {
 		return fmt.Errorf("%s lacks the right to read %s on %s", c.info.BindDN, attribute, sample[0].DN)
 	}
-	return err
+	if err != nil || attribute != dsChanged {
+		return err
+	}
+	// Tracking gives no time to a password that was set before, or together with its entry.
+	for _, user := range sample {
+		entry, err := c.Read(ctx, user.DN, dsChanged)
+		if err != nil {
+			return err
+		}
+		if entry != nil && entry.GetEqualFoldAttributeValue(dsChanged) == "" {
+			return fmt.Errorf("%s has no %s, which a user gets only at their next change of password", user.DN, dsChanged)
+		}
+	}
+	return nil
 }

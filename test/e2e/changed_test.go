@@ -8,6 +8,7 @@ import (
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/factorlock/factorlock/directory"
+	"github.com/factorlock/factorlock/docs"
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
 	"github.com/factorlock/factorlock/lockout"
 	"github.com/factorlock/factorlock/testenv"
@@ -91,12 +92,27 @@ func TestPasswordLoadedWithoutATime(t *testing.T) {
 	}
 }
 
+func shellStep(t *testing.T, name string) string {
+	page, err := docs.Setup.ReadFile("openldap.md")
+	must(t, err)
+	_, rest, _ := strings.Cut(string(page), "<!-- step: "+name+" -->\n```sh\n")
+	block, _, _ := strings.Cut(rest, "```")
+	return block
+}
+
 func TestTimeThat389NoLongerKeepsIsUnknown(t *testing.T) {
 	t.Parallel()
 	l := newLab(t, ds389Native, daemontest.Directory(t, testenv.DS389, testenv.Options{NativeLimit: nativeLimit}), daemontest.Config{})
+	if err := l.connect().CheckPasswordChanges(t.Context()); err == nil || !strings.Contains(err.Error(), "has no pwdUpdateTime") {
+		t.Errorf("before any user has a time: got %v", err)
+	}
+	must(t, l.server.RunScript(shellStep(t, "389ds-functions")+shellStep(t, "389ds-update-time")))
 	must(t, l.connect().CheckPasswordChanges(t.Context()))
+	given := l.awaitPasswordChanged(l.connect())
 	l.resetPassword(newPassword)
-	l.awaitPasswordChanged(l.connect())
+	if changed := l.awaitPasswordChanged(l.connect()); !changed.After(given) {
+		t.Errorf("the time was %v, and is %v after a change", given, changed)
+	}
 	wantUnknown := func(policy string) {
 		t.Helper()
 		c := l.connect()
