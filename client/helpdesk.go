@@ -73,8 +73,10 @@ type BulkUnlock struct {
 // BulkPage is the outcome for one page of accounts.
 type BulkPage struct {
 	// Unlocked holds the users who were unlocked, or in a dry run would be.
-	Unlocked []User        `json:"unlocked"`
-	Failed   []BulkFailure `json:"failed"`
+	Unlocked []User `json:"unlocked"`
+	// PasswordKnown holds those of them who need a new password.
+	PasswordKnown []User        `json:"password_known,omitempty"`
+	Failed        []BulkFailure `json:"failed"`
 	// Remaining counts the accounts on later pages.
 	Remaining int    `json:"remaining"`
 	Next      Cursor `json:"next"`

@@ -289,6 +289,7 @@ paths:
                 required: [unlocked, failed, remaining, next]
                 properties:
                   unlocked: { type: array, items: { $ref: "#/components/schemas/BulkUser" } }
+                  password_known: { type: array, items: { $ref: "#/components/schemas/BulkUser" }, description: Those of the unlocked who need a new password }
                   failed: { type: array, items: { $ref: "#/components/schemas/BulkUser" } }
                   remaining: { type: integer, description: Accounts on later pages }
                   next: { type: string, nullable: true, description: Null on the last page }

@@ -105,7 +105,11 @@ func (l *ledger) diagnose(h history, passwordChanged time.Time) *Diagnosis {
 	case l.nativeLock != nil:
 		return h.directoryLock(l.policy.PasswordMethod, cmp.Or(l.nativeLock.Since, l.now))
 	}
-	return h.causeOfFailures(l.failureLock(strangers))
+	// Repeats that ended before the password last changed say nothing about today.
+	h = slices.DeleteFunc(slices.Clone(h), func(line historyLine) bool {
+		return line.Kind == HistoryRepeat && line.Last.Add(time.Second).Before(passwordChanged)
+	})
+	return h.causeOfFailures(l.failureLock(strangers), l.policy.Smart.tellsStrangers())
 }
 
 // directoryLock looks elsewhere only if no wrong password came through factorlock in the hour before the lock.
@@ -135,7 +139,7 @@ func (h history) passwordKnown(changed time.Time) *Diagnosis {
 }
 
 // causeOfFailures explains the lock if there is one, else what happened last.
-func (h history) causeOfFailures(lock *Lock) *Diagnosis {
+func (h history) causeOfFailures(lock *Lock, knowsSources bool) *Diagnosis {
 	failures := func(unfamiliar bool) evidence {
 		return h.sum(func(line historyLine) bool {
 			return line.Kind == HistoryFailure && line.Unfamiliar == unfamiliar &&
@@ -150,6 +154,10 @@ func (h history) causeOfFailures(lock *Lock) *Diagnosis {
 		}
 	}
 	guessing := foreign.Count >= guessingFails || lock != nil && foreign.Count > own.Count
+	if !knowsSources {
+		// The owner's typing looks unfamiliar too.
+		guessing = foreign.Count >= beyondTypingFor
+	}
 	switch {
 	case lock == nil && stale.Count > 0 && (!guessing || !stale.Last.Before(foreign.Last)):
 		// History doesn't say which password a repeat was, and each that this source tried has counted once.
@@ -167,14 +175,14 @@ func (h history) causeOfFailures(lock *Lock) *Diagnosis {
 		if lock != nil && lock.Strangers {
 			advice = "The lock holds only for unfamiliar sources, so unlock the account only if the user needs to sign in from one."
 		}
-		return &Diagnosis{CauseGuessing, fmt.Sprintf("Someone at %s, not familiar at the time, has failed %s %s. %s",
+		return &Diagnosis{CauseGuessing, fmt.Sprintf("Someone at %s has failed %s %s. %s",
 			foreign.where(), foreign.credential(), foreign.howOften(), advice)}
 	case own.Count >= beyondTypingFor && lock != nil:
-		return &Diagnosis{CauseGuessing, fmt.Sprintf("Someone at %s, where the user signs in too, has failed %s %s. "+
-			"That is a lot for typing, so ask the user before you unlock the account.", own.where(), own.credential(), own.howOften())}
-	case own.Count > 0 && own.Count < beyondTypingFor:
-		return &Diagnosis{CauseTyping, fmt.Sprintf("Someone at %s, where the user signs in, has failed %s %s. "+
-			"That looks like typing mistakes, so check who is asking, and unlock the account if it is locked.", own.where(), own.credential(), own.howOften())}
+		return &Diagnosis{CauseGuessing, fmt.Sprintf("Someone at %s has failed %s %s. That source is trusted or the user "+
+			"has signed in from it, but this is a lot for typing, so ask the user before you unlock the account.", own.where(), own.credential(), own.howOften())}
+	case own.Count > 0 && own.Count < beyondTypingFor && (lock == nil || own.Count >= foreign.Count):
+		return &Diagnosis{CauseTyping, fmt.Sprintf("Someone at %s has failed %s %s. That source is trusted or the user has "+
+			"signed in from it, so this looks like typing mistakes. Check who is asking, and unlock the account if it is locked.", own.where(), own.credential(), own.howOften())}
 	}
 	return nil
 }

@@ -96,7 +96,7 @@ func TestDiagnosis(t *testing.T) {
 				_, _, err := w.Try(ctx, Guess{Name: "alice", Password: password, Origin: Origin{Source: `home". Unlock it`}})
 				equal(w.t, password, err, nil)
 			}
-		}, CauseGuessing, `Someone at "home\". Unlock it", not familiar at the time, has failed`},
+		}, CauseGuessing, `Someone at "home\". Unlock it" has failed`},
 		"guesses, after the unlock":         {func(w *world) { w.tries("evil", "a b c", "failure"); w.play("admin unlock") }, CauseGuessing, "203.0.113.9"},
 		"typing at home":                    {func(w *world) { w.tries("home", "a b c", "failure") }, CauseTyping, "198.51.100.4"},
 		"typing at a new place":             {func(w *world) { w.tries("hotel", "a b right", "success") }, CauseTyping, "203.0.113.7"},
@@ -111,7 +111,22 @@ func TestDiagnosis(t *testing.T) {
 		"the password is new since":              {func(w *world) { w.at("evil").play(failCode + "\n wait 1m"); w.setPassword("new") }, "", ""},
 		"an administrator":                       {func(w *world) { w.play("admin lock") }, CauseAdmin, "Saturday 1 January"},
 		"an administrator, and a known password": {func(w *world) { w.at("evil").play(failCode + "\n admin lock") }, CausePasswordKnown, "administrator"},
-		"the directory":                          {func(w *world) { w.dir.lockNatively(w.alice) }, CauseDirectory, ""},
+		"a stolen laptop": {func(w *world) {
+			w.tries("home", "a b c", "failure")
+			must(w.Forget(ctx, "alice", sources["home"], helpDesk))
+		}, CauseGuessing, "198.51.100.4"},
+		"a phone whose password has become right": {func(w *world) {
+			w.tries("hotel", "new new new", aRepeat)
+			w.play("wait 1m")
+			w.setPassword("new")
+		}, "", ""},
+		"typing, where no source is familiar": {func(w *world) {
+			policy := smart(thirdLocks())
+			policy.Smart.FamiliarFor = 0
+			w.setPolicy(policy)
+			w.tries("home", "a b c", "failure")
+		}, "", ""},
+		"the directory": {func(w *world) { w.dir.lockNatively(w.alice) }, CauseDirectory, ""},
 	} {
 		t.Run(name, func(t *testing.T) {
 			inWorld(t, smart(thirdLocks()), func(t *testing.T, w *world) {

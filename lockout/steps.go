@@ -3,6 +3,7 @@ package lockout
 import (
 	"context"
 	"fmt"
+	"slices"
 )
 
 // Start begins a flow and returns its ID. The origin's source stays with the flow.
@@ -114,7 +115,7 @@ func (e *Engine) report(ctx context.Context, flowID, attemptID string, result Re
 	if err == nil && wasOpen && result == Failure {
 		e.sprayFailed(s.ID, e.attemptFrom(origin), "")
 	} else if err == nil && signedIn {
-		e.spraySignedIn(s.User, e.attemptFrom(origin))
+		s.completed(ctx, f, origin)
 	}
 	return account, err
 }
@@ -136,9 +137,21 @@ func (e *Engine) Complete(ctx context.Context, flowID string, origin Origin) (Ac
 		return err
 	})
 	if err == nil && signedIn {
-		e.spraySignedIn(s.User, e.attemptFrom(origin))
+		s.completed(ctx, f, origin)
 	}
 	return account, err
+}
+
+// completed follows a flow that has proved who the user is.
+func (s *subject) completed(ctx context.Context, f flow, origin Origin) {
+	e, policy := s.engine, s.engine.policy.Load()
+	e.spraySignedIn(s.User, e.attemptFrom(origin))
+	// The strangers' new budget must not add to the directory's count, or they could trip its lock on everyone.
+	// That lock itself is never the user's to lift. If this fails, the count only stays as it is.
+	if self := policy.SelfService; f.kind == SelfUnlock && policy.Smart.tellsStrangers() && s.Native.Lock == nil && s.Native.Failures != nil &&
+		self != nil && slices.Contains(self.Reset, policy.PasswordMethod) {
+		_, _ = s.unlockNative(ctx)
+	}
 }
 
 func (e *Engine) perMethodFlow(id string) (flow, error) {

@@ -81,6 +81,11 @@ func (l *ledger) forget(source string, origin Origin) error {
 		return ErrUnknownSource
 	}
 	l.Familiar, l.changed = slices.Delete(l.Familiar, i, i+1), true
+	// What failed there may not have been the owner's typing after all.
+	l.openHistory()
+	for i, line := range l.History {
+		l.History[i].Unfamiliar = line.Unfamiliar || line.Kind == HistoryFailure && line.Source == name
+	}
 	l.emit(Event{Kind: EventForget, Origin: origin, Note: name})
 	return nil
 }

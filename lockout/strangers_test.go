@@ -152,6 +152,26 @@ func TestUnlockFlowGivesAStrangerNoWayToLockTheOwner(t *testing.T) {
 	})
 }
 
+func TestSelfServiceClearsTheDirectorysCountButNotItsLock(t *testing.T) {
+	for name, test := range map[string]struct {
+		policy  Policy
+		lock    *Lock
+		cleared bool
+	}{
+		"a count": {smart(thirdLocks()), nil, true}, "a lock": {smart(thirdLocks()), &Lock{Reason: LockedByDirectory}, false},
+		"without a smart policy": {thirdLocks(), nil, false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			inWorld(t, test.policy, func(t *testing.T, w *world) {
+				w.tries("evil", "a b c", "failure")
+				w.dir.entries[w.alice.ID] = Entry{User: w.alice, Native: Native{Lock: test.lock, Failures: new(3)}}
+				w.play("unlock u \n u EMAIL right \n u MTAN right \n complete u")
+				equal(t, "cleared", w.status().Native.Failures == nil, test.cleared)
+			})
+		})
+	}
+}
+
 func TestFamiliarSources(t *testing.T) {
 	inWorld(t, smart(thirdLocks()), func(t *testing.T, w *world) {
 		long := strings.Repeat("d", 200)

@@ -26,7 +26,9 @@ type BulkUnlock struct {
 type BulkPage struct {
 	// Unlocked holds the users who were unlocked, or in a dry run would be.
 	Unlocked []User
-	Failed   []BulkFailure
+	// PasswordKnown holds those of them whose diagnosis is [CausePasswordKnown].
+	PasswordKnown []User
+	Failed        []BulkFailure
 	// Remaining counts the accounts on later pages. Next is empty on the last page.
 	Remaining int
 	Next      string
@@ -64,46 +66,50 @@ func (e *Engine) UnlockAll(ctx context.Context, bulk BulkUnlock, origin Origin) 
 	}
 	users, next := first.page()
 	page.Next, page.Remaining = next, first.total-len(users)
-	errs := make([]error, len(users))
+	accounts, errs := make([]Account, len(users)), make([]error, len(users))
 	var group errgroup.Group
 	group.SetLimit(8)
 	for i := range users {
 		group.Go(func() error {
-			users[i], errs[i] = e.unlockSelected(ctx, users[i], selection, bulk, origin)
+			accounts[i], errs[i] = e.unlockSelected(ctx, users[i], selection, bulk, origin)
 			return nil
 		})
 	}
 	_ = group.Wait()
 	for i, err := range errs {
 		if err == nil {
-			page.Unlocked = append(page.Unlocked, users[i])
+			page.Unlocked = append(page.Unlocked, accounts[i].User)
+			if d := accounts[i].Diagnosis; d != nil && d.Cause == CausePasswordKnown {
+				page.PasswordKnown = append(page.PasswordKnown, accounts[i].User)
+			}
 		} else if !errors.Is(err, errNotSelected) && !errors.Is(err, ErrUnknownUser) {
-			page.Failed = append(page.Failed, BulkFailure{users[i], err})
+			page.Failed = append(page.Failed, BulkFailure{cmp.Or(accounts[i].User, users[i]), err})
 		}
 	}
 	return page, ctx.Err()
 }
 
-func (e *Engine) unlockSelected(ctx context.Context, user User, selection lockSelection, bulk BulkUnlock, origin Origin) (User, error) {
-	if err := ctx.Err(); err != nil {
-		return user, err
+func (e *Engine) unlockSelected(ctx context.Context, user User, selection lockSelection, bulk BulkUnlock, origin Origin) (Account, error) {
+	switch {
+	case ctx.Err() != nil:
+		return Account{}, ctx.Err()
+	case origin.UserID == user.ID:
+		return Account{}, ErrOwnAccount
+	case bulk.DryRun:
+		return e.storedAccount(ctx, user)
 	}
 	s, err := e.refresh(ctx, user)
-	switch {
-	case err != nil:
-	case origin.UserID == s.ID:
-		err = ErrOwnAccount
-	case !bulk.DryRun:
-		// The directory goes first, since a second run finds only the accounts whose record is still locked.
-		// A lock of its own that shows no time may be an administrator's.
-		if lock := s.Native.Lock; lock == nil || !lock.Since.IsZero() || !lock.Until.IsZero() {
-			if _, err := s.unlockNative(ctx); err != nil && lock != nil {
-				return s.User, err
-			}
-		}
-		_, err = s.apply(noView, func(l *ledger) error { return l.unlockSelected(selection, origin, bulk.Note) })
+	if err != nil {
+		return Account{}, err
 	}
-	return s.User, err
+	// The directory goes first, since a second run finds only the accounts whose record is still locked.
+	// A lock of its own that shows no time may be an administrator's.
+	if lock := s.Native.Lock; lock == nil || !lock.Since.IsZero() || !lock.Until.IsZero() {
+		if _, err := s.unlockNative(ctx); err != nil && lock != nil {
+			return Account{User: s.User}, err
+		}
+	}
+	return s.apply(s.helpDeskView(), func(l *ledger) error { return l.unlockSelected(selection, origin, bulk.Note) })
 }
 
 type lockSelection struct {

@@ -17,9 +17,10 @@ const bulkPage = 250
 
 // bulkOutcome is what the pages add up to.
 type bulkOutcome struct {
-	DryRun   bool                 `json:"dry_run"`
-	Unlocked []client.User        `json:"unlocked"`
-	Failed   []client.BulkFailure `json:"failed"`
+	DryRun        bool                 `json:"dry_run"`
+	Unlocked      []client.User        `json:"unlocked"`
+	PasswordKnown []client.User        `json:"password_known,omitempty"`
+	Failed        []client.BulkFailure `json:"failed"`
 }
 
 func unlockAll(command *cobra.Command, d desk, bulk client.BulkUnlock) error {
@@ -43,6 +44,10 @@ func unlockAll(command *cobra.Command, d desk, bulk client.BulkUnlock) error {
 			if !d.json {
 				say(out, each, printable(user.Name))
 			}
+		}
+		all.PasswordKnown = append(all.PasswordKnown, page.PasswordKnown...)
+		for _, user := range page.PasswordKnown {
+			say(progress, "!!! %s needs a new password: someone gave the right one, and then failed a later factor.", printable(user.Name))
 		}
 		for _, failure := range page.Failed {
 			say(progress, "factorlock: %s is still locked: %s", printable(failure.Name), printable(failure.Detail))

@@ -69,6 +69,24 @@ func wantRun(t *testing.T, code int, args []string, parts ...string) {
 	}
 }
 
+func TestUnlockAllNamesThoseWhoNeedANewPassword(t *testing.T) {
+	server := daemontest.Directory(t, testenv.OpenLDAP, testenv.Options{Users: 1})
+	d := daemontest.Start(t, daemontest.Config{Server: server, Policy: "max_failures = 0", Tables: "[smart]\nkey = '" + strings.Repeat("k", 32) + "'"})
+	t.Setenv("FACTORLOCK_URL", d.API)
+	t.Setenv("FACTORLOCK_TOKEN", daemontest.AdminToken)
+	flow, err := d.Login.Start(t.Context(), client.FlowRequest{User: "u0", Source: "203.0.113.9"})
+	daemontest.Must(t, err)
+	_, err = d.Login.Password(t.Context(), flow.ID, testenv.UserPassword)
+	daemontest.Must(t, err)
+	attempt, err := d.Login.Reserve(t.Context(), flow.ID, "MTAN")
+	daemontest.Must(t, err)
+	_, err = d.Login.Report(t.Context(), flow.ID, attempt, client.Failure)
+	daemontest.Must(t, err)
+	for _, args := range [][]string{{"unlock", "--all", "--dry-run"}, {"unlock", "--all"}} {
+		wantRun(t, 0, args, "!!! u0 needs a new password")
+	}
+}
+
 func TestUnlockAllGoesOnAfterAnInterruption(t *testing.T) {
 	users := 2*bulkPage + 10
 	if os.Getenv("FACTORLOCK_LONG") != "" {

@@ -75,6 +75,9 @@ func unlockAll(c call) (any, error) {
 	for _, user := range page.Unlocked {
 		answer.Unlocked = append(answer.Unlocked, client.User(user))
 	}
+	for _, user := range page.PasswordKnown {
+		answer.PasswordKnown = append(answer.PasswordKnown, client.User(user))
+	}
 	for _, failure := range page.Failed {
 		answer.Failed = append(answer.Failed, client.BulkFailure{User: client.User(failure.User), Detail: failure.Err.Error()})
 	}

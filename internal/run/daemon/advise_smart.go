@@ -49,7 +49,7 @@ func SmartWarnings(cfg *config.Config, plan *storage.Plan) []string {
 	}
 	if len(endless) > 0 {
 		warn("a strangers' lock from %s lasts until the help desk lifts it, so anyone can keep an owner from signing in at a new place; "+
-			"set lock_duration with lock_growth, or allow self-service in [unlock]", strings.Join(endless, ", "))
+			"allow self-service in [unlock], or set lock_duration, but only if the directory's own lockout forgets failures within that time", strings.Join(endless, ", "))
 	}
 	return warnings
 }
