@@ -120,6 +120,9 @@ func fillSlapd(d *daemon) func() {
 	r := d.rig
 	resize := func(size int) {
 		r.modify(r.server.ConfigAdmin, slapdDatabase, func(m *ldap.ModifyRequest) { m.Replace("olcDbMaxSize", []string{strconv.Itoa(size)}) })
+		// After a resize while it runs, slapd now and then goes on answering searches with "internal error".
+		must(r, r.server.Stop())
+		must(r, r.server.Restart())
 	}
 	resize(1 << 20)
 	conn, err := r.server.Admin()
