@@ -127,38 +127,37 @@ func (s *subject) verify(ctx context.Context, f flow, g Guess) (Verdict, Account
 			return err
 		},
 	})
-	var verdict Verdict
-	if err == nil {
-		defer a.turn.Leave(true)
-		if held {
-			e.sprayFailed(s.ID, a.attempt, g.Password)
-			return repeated, account, nil
-		}
-		verdict, err = s.check(ctx, a.attempt, g)
+	if err != nil {
+		return Verdict{}, account, e.turnedAway(s.User, policy.PasswordMethod, g.Origin, err)
 	}
-	if errors.Is(err, errFoundLocked) {
+	defer a.turn.Leave(true)
+	if held {
+		e.sprayFailed(s.ID, a.attempt, g.Password)
+		return repeated, account, nil
+	}
+	verdict, err := s.check(ctx, a.attempt, g)
+	if errors.Is(err, ErrLocked) {
+		// The directory's lock showed only in its answer.
 		account.Lock = &Lock{Reason: LockedByDirectory}
 		account.Native.Lock, err = account.Lock, errLockedByDirectory
 	}
-	if err == nil {
-		var answer Verdict
-		account, err = s.commit(change{Binding: verdict.Result == Failure, Apply: s.edit(view, func(l *ledger) (err error) {
-			answer, err = l.concludePassword(a.attempt, p, verdict)
-			return err
-		})})
-		if err == nil {
-			// Where nothing is stored, a flow can't remember that it passed.
-			if answer.Result == Success && (f.oneStep() || e.stateless()) {
-				e.spraySignedIn(s.User, a.attempt)
-			}
-			return answer, account, nil
-		}
+	if err != nil {
+		return Verdict{}, account, e.turnedAway(s.User, policy.PasswordMethod, g.Origin, err)
 	}
-	return Verdict{}, account, e.turnedAway(s.User, policy.PasswordMethod, g.Origin, err)
+	var answer Verdict
+	account, err = s.commit(change{Binding: verdict.Result == Failure, Apply: s.edit(view, func(l *ledger) (err error) {
+		answer, err = l.concludePassword(a.attempt, p, verdict)
+		return err
+	})})
+	if err != nil {
+		return Verdict{}, account, e.turnedAway(s.User, policy.PasswordMethod, g.Origin, err)
+	}
+	// Where nothing is stored, a flow can't remember that it passed.
+	if answer.Result == Success && (f.oneStep() || e.stateless()) {
+		e.spraySignedIn(s.User, a.attempt)
+	}
+	return answer, account, nil
 }
-
-// errFoundLocked is a lock of the directory's that showed only in its answer.
-var errFoundLocked = errors.New("the directory refused the try")
 
 // check asks the directory.
 func (s *subject) check(ctx context.Context, a attempt, g Guess) (Verdict, error) {
@@ -171,8 +170,6 @@ func (s *subject) check(ctx context.Context, a attempt, g Guess) (Verdict, error
 	// From here on the guess is made, and counts even if the caller hangs up.
 	verdict, err := g.Check(context.WithoutCancel(ctx), s.User)
 	switch {
-	case errors.Is(err, ErrLocked):
-		return Verdict{}, errFoundLocked
 	case err != nil:
 		return Verdict{}, err
 	case !verdict.Result.reportable():
