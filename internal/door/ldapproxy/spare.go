@@ -56,6 +56,9 @@ func (c *session) leaveUpstream() bool {
 
 // takeSpare must be followed by a bind.
 func (c *session) takeSpare(client *directory.Client) {
+	if c.upstream != nil {
+		return
+	}
 	s, server := &c.server.spares, serverInUse(client)
 	s.mu.Lock()
 	defer s.mu.Unlock()
