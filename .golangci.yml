@@ -1,4 +1,6 @@
 version: "2"
+run:
+  build-tags: [bench]
 linters:
   default: standard
   enable:
@@ -7,6 +9,7 @@ linters:
     - depguard
     - durationcheck
     - errorlint
+    - forbidigo
     - gocheckcompilerdirectives
     - gocritic
     - intrange
@@ -17,7 +20,13 @@ linters:
     - unconvert
     - usestdlibvars
     - wastedassign
+  exclusions:
+    rules:
+      - { linters: [forbidigo], path-except: '_test\.go$|^testenv/|^internal/dev/' }
   settings:
+    forbidigo:
+      forbid:
+        - { pattern: '^exec\.Command', msg: "use internal/leaf/tied, so that the child dies with the test" }
     # Imports point inward; docs/dev/architecture.md has the picture.
     depguard:
       rules:

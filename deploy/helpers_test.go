@@ -6,10 +6,12 @@ import (
 	"os/exec"
 	"strings"
 	"testing"
+
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 )
 
 func command(t *testing.T, name string, args ...string) *exec.Cmd {
-	return exec.CommandContext(t.Context(), name, args...)
+	return tied.CommandContext(t.Context(), name, args...)
 }
 
 // output runs a command that must succeed, and returns all that it printed.

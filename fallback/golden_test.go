@@ -5,13 +5,13 @@ import (
 	"compress/gzip"
 	"encoding/binary"
 	"io"
-	"os/exec"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/factorlock/factorlock/fallback"
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -48,7 +48,7 @@ func TestVersion1File(t *testing.T) {
 
 func version1Dump(db database) {
 	psql := daemontest.Need(db, "psql", "postgresql")
-	if output, err := exec.Command(psql, "-X", "-v", "ON_ERROR_STOP=1", "-f", "testdata/v1/postgres.sql", db.url).CombinedOutput(); err != nil {
+	if output, err := tied.Command(psql, "-X", "-v", "ON_ERROR_STOP=1", "-f", "testdata/v1/postgres.sql", db.url).CombinedOutput(); err != nil {
 		db.Fatalf("%v: %s", err, output)
 	}
 	db.wantStatus(fallback.Status{State: fallback.InUse, Records: 2})

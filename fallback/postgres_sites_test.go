@@ -6,7 +6,6 @@ import (
 	"net"
 	"net/url"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"sync"
@@ -16,6 +15,7 @@ import (
 
 	"github.com/factorlock/factorlock/fallback"
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/lockout"
 	"github.com/factorlock/factorlock/lockout/storetest"
 	"github.com/factorlock/factorlock/testenv"
@@ -54,12 +54,10 @@ func (db database) behindPgBouncer() database {
 	_, serverPort, _ := net.SplitHostPort(db.address())
 	config := fmt.Sprintf("[databases]\n* = host=127.0.0.1 port=%s\n[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = %s\n"+
 		"unix_socket_dir =\nauth_type = md5\nauth_file = %s/users\n", serverPort, port, folder)
-	if os.Geteuid() == 0 {
-		config += "user = postgres\n"
-	}
 	must(db, errors.Join(os.Chmod(folder, 0o755), os.WriteFile(filepath.Join(folder, "ini"), []byte(config), 0o644),
 		os.WriteFile(filepath.Join(folder, "users"), []byte(`"factorlock" "secret"`+"\n"), 0o644)))
-	pooler := exec.CommandContext(db.Context(), program, filepath.Join(folder, "ini"))
+	pooler := tied.CommandContext(db.Context(), program, filepath.Join(folder, "ini"))
+	daemontest.WithoutRoot(db, pooler, folder)
 	must(db, pooler.Start())
 	db.Cleanup(func() { _ = pooler.Wait() })
 	daemontest.Eventually(db, "PgBouncer listens", func() bool {

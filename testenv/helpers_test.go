@@ -18,13 +18,22 @@ func must(t *testing.T, err error) {
 	}
 }
 
+// serverDir is the folder of a real server, which is too slow for -short.
+func serverDir(t *testing.T) string {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("too slow for -short")
+	}
+	return t.TempDir()
+}
+
 func stopLater(t *testing.T, s interface{ Stop() error }) {
 	t.Cleanup(func() { must(t, s.Stop()) })
 }
 
 func start(t *testing.T, kind Kind, opts Options) *Server {
 	t.Helper()
-	s, err := Start(kind, t.TempDir(), opts)
+	s, err := Start(kind, serverDir(t), opts)
 	must(t, err)
 	stopLater(t, s)
 	return s

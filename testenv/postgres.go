@@ -9,6 +9,8 @@ import (
 	"path/filepath"
 	"strconv"
 	"syscall"
+
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 )
 
 // Postgres is a running PostgreSQL server.
@@ -105,7 +107,7 @@ func postgresTools(bin, dir string) (tool func(string, ...string) *exec.Cmd, dat
 	return func(name string, args ...string) *exec.Cmd {
 		cmd := plain(name, args...)
 		cmd.ExtraFiles = []*os.File{open}
-		runAs(cmd, uid, gid)
+		tied.RunAs(cmd, uid, gid)
 		return cmd
 	}, "/proc/self/fd/3", nil
 }

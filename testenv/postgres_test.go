@@ -8,7 +8,7 @@ import (
 
 func TestPostgresKeepsDataOverRestart(t *testing.T) {
 	t.Parallel()
-	p, err := StartPostgres(t.TempDir())
+	p, err := StartPostgres(serverDir(t))
 	must(t, err)
 	stopLater(t, p)
 	for _, statement := range []string{"CREATE TABLE kept ()", "DROP TABLE kept"} {

@@ -11,6 +11,8 @@ import (
 	"sync"
 	"syscall"
 	"time"
+
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 )
 
 // patience bounds every wait. It is long because test machines are busy.
@@ -58,7 +60,7 @@ func (p *process) spawn() error {
 	}
 	cmd := p.command()
 	cmd.Stdout, cmd.Stderr = log, log
-	tieToParent(cmd, p.quit)
+	asServer(cmd, p.quit)
 
 	started, exited := make(chan error), make(chan struct{})
 	go func() {
@@ -144,7 +146,7 @@ func command(dir, program string, args ...string) *exec.Cmd {
 	if !filepath.IsAbs(program) {
 		program, _ = findProgram(program)
 	}
-	cmd := exec.Command(program, args...)
+	cmd := tied.Command(program, args...)
 	cmd.Dir = dir
 	return cmd
 }

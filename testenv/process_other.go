@@ -10,10 +10,8 @@ import (
 
 // The launchers look for Debian's packages, so elsewhere these need only compile.
 
-func tieToParent(*exec.Cmd, syscall.Signal) {}
+func asServer(*exec.Cmd, syscall.Signal) {}
 
 func killGroup(p *os.Process) error { return p.Kill() }
-
-func runAs(*exec.Cmd, int, int) {}
 
 func lockFile(*os.File) error { return nil }

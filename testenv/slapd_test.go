@@ -75,7 +75,7 @@ func TestSlapdConfLoadsSchemaAndItsRules(t *testing.T) {
 }
 
 func TestReplicas(t *testing.T) {
-	a, b, err := StartReplicas(t.TempDir(), Options{Schema: true})
+	a, b, err := StartReplicas(serverDir(t), Options{Schema: true})
 	must(t, err)
 	stopLater(t, a)
 	stopLater(t, b)

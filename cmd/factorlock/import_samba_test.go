@@ -9,7 +9,6 @@ import (
 	"net/http/httptest"
 	"net/url"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -21,6 +20,7 @@ import (
 
 	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/testenv"
 )
 
@@ -40,10 +40,10 @@ exec "$@"`
 	daemontest.Need(t, "kinit", "krb5-user")
 	daemontest.Need(t, "ip", "iproute2")
 	daemontest.Need(t, "samba", "samba")
-	if output, err := exec.Command("unshare", "--net", "true").CombinedOutput(); err != nil {
+	if output, err := tied.Command("unshare", "--net", "true").CombinedOutput(); err != nil {
 		daemontest.Must(t, fmt.Errorf("%w: a network namespace, which needs root: %w: %s", testenv.ErrNotInstalled, err, output))
 	}
-	cmd := exec.CommandContext(t.Context(), "unshare", "--net", "sh", "-ec", boot, "sh", os.Args[0], "-test.v", "-test.timeout=5m", "-test.run=^"+t.Name()+"$")
+	cmd := tied.CommandContext(t.Context(), "unshare", "--net", "sh", "-ec", boot, "sh", os.Args[0], "-test.v", "-test.timeout=5m", "-test.run=^"+t.Name()+"$")
 	cmd.Env = append(os.Environ(), inside+"=1", "CI=true")
 	if output, err := cmd.CombinedOutput(); err != nil || !strings.Contains(string(output), "--- PASS: "+t.Name()) {
 		t.Fatalf("%v\n%s", err, output)
@@ -92,7 +92,7 @@ func TestKinitWithAnOldPasswordIsNamed(t *testing.T) {
 	kdc := strings.TrimSuffix(strings.TrimPrefix(samba.URL, "ldap://"), ":389")
 	must(t, os.WriteFile(krb5, []byte("[libdefaults]\ndns_lookup_kdc = false\n[realms]\nEXAMPLE.TEST = {\nkdc = "+kdc+"\n}\n"), 0o600))
 	kinit := func(answer string) {
-		cmd := exec.Command("kinit", "Alice@EXAMPLE.TEST")
+		cmd := tied.Command("kinit", "Alice@EXAMPLE.TEST")
 		cmd.Env, cmd.Stdin = []string{"KRB5_CONFIG=" + krb5, "KRB5CCNAME=MEMORY:"}, strings.NewReader(testenv.UserPassword+"\n")
 		output, _ := cmd.CombinedOutput()
 		wantMatch(t, string(output), answer)

@@ -13,13 +13,14 @@ import (
 
 	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/testenv"
 )
 
 // TestMain keeps the commands from a config that this machine may have.
 func TestMain(m *testing.M) {
 	systemFolder = filepath.Join(cmp.Or(os.Getenv("WORK"), "/nonexistent"), "etc")
-	testscript.Main(m, map[string]func(){"factorlock": main})
+	testscript.Main(m, map[string]func(){"factorlock": func() { tied.Self(); main() }})
 }
 
 func TestScripts(t *testing.T) { runScripts(t, "testdata", "") }

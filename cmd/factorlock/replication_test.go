@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -12,6 +11,7 @@ import (
 
 	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/testenv"
 )
 
@@ -29,6 +29,7 @@ type pair struct {
 }
 
 func startPair(t *testing.T, start func(string, testenv.Options) (a, b *testenv.Server, err error)) pair {
+	daemontest.Slow(t)
 	t.Parallel()
 	a, b, err := start(daemontest.Folder(t), testenv.Options{Schema: true})
 	daemontest.Must(t, err)
@@ -44,7 +45,7 @@ func (p pair) must(errs ...error) {
 // factorlock runs a command that must succeed.
 func (p pair) factorlock(args ...string) string {
 	p.Helper()
-	command := exec.Command("factorlock", args...)
+	command := tied.Command("factorlock", args...)
 	command.Stdin = strings.NewReader(p.a.ServicePassword)
 	output, err := command.CombinedOutput()
 	if err != nil {

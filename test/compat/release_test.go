@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/testenv"
 )
 
@@ -38,9 +39,14 @@ var (
 	smartRelease = released("731ef04")
 	// releases gains a line with each new one.
 	releases = []func(*testing.T) version{firstRelease, smartRelease}
-
-	todaysBuild = built("today", func(v *version) error { v.source = root; return nil })
 )
+
+func todaysBuild(t *testing.T) version {
+	t.Helper()
+	binary, err := daemontest.Binary()
+	must(t, err)
+	return version{name: "today", source: root, binary: binary}
+}
 
 func released(commit string) func(*testing.T) version {
 	return built(commit, func(v *version) error {
@@ -65,6 +71,7 @@ func built(name string, getSource func(*version) error) func(*testing.T) version
 	})
 	return func(t *testing.T) version {
 		t.Helper()
+		daemontest.Slow(t)
 		v, err := once()
 		must(t, err)
 		return v
@@ -84,7 +91,7 @@ func withEachRelease(t *testing.T, test func(t *testing.T, release, today versio
 
 func output(folder, program string, args ...string) (string, error) {
 	var complaints bytes.Buffer
-	command := exec.Command(program, args...)
+	command := tied.Command(program, args...)
 	command.Dir, command.Stderr = folder, &complaints
 	text, err := command.Output()
 	if err != nil {

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"sync/atomic"
@@ -18,6 +17,7 @@ import (
 	"github.com/factorlock/factorlock/directory"
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
 	"github.com/factorlock/factorlock/internal/leaf/ldapwire"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/testenv"
 )
 
@@ -165,7 +165,7 @@ func TestChangeThatWindowsRefusesForLackOfTheRight(t *testing.T) {
 func TestChangeThatSambaRefusesForLackOfTheRight(t *testing.T) {
 	on(t, []*site{stockSamba}, daemontest.Config{}, func(l *lab) {
 		const denyChangePassword = "(OD;;CR;ab721a53-1e2f-11d0-9819-00aa0040529b;;WD)"
-		deny := exec.CommandContext(l.Context(), daemontest.Need(l, "samba-tool", "samba"), "dsacl", "set", "--objectdn="+l.dn, "--sddl="+denyChangePassword,
+		deny := tied.CommandContext(l.Context(), daemontest.Need(l, "samba-tool", "samba"), "dsacl", "set", "--objectdn="+l.dn, "--sddl="+denyChangePassword,
 			"-H", l.server.URL, "-U", "Administrator@example.test%"+l.server.AdminPassword, "--use-kerberos=off",
 			"--configfile="+filepath.Join(filepath.Dir(l.server.CAFile), "smb.conf"))
 		if output, err := deny.CombinedOutput(); err != nil {

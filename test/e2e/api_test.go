@@ -102,12 +102,14 @@ func TestProblems(t *testing.T) {
 }
 
 func TestTimeoutsOfFlowsAttemptsAndLocks(t *testing.T) {
-	policy := "max_failures = 0\nflow_timeout = '2s'\nattempt_timeout = '1s'\nlock_duration = '3s'"
+	policy := "max_failures = 0\nflow_timeout = '2m'\nattempt_timeout = '1m'\nlock_duration = '3m'"
 	on(t, []*site{embeddedMSAD}, daemontest.Config{Policy: policy}, func(l *lab) {
 		flow := l.start(l.user)
 		_, err := l.daemon.Login.Reserve(l.Context(), flow, "MTAN")
 		must(l, err)
+		l.daemon.Advance(time.Minute)
 		daemontest.Eventually(l, "the unreported attempt locks", func() bool { return l.status().Locked })
+		l.daemon.Advance(3 * time.Minute)
 		daemontest.Eventually(l, "the lock lifts", func() bool { return !l.status().Locked })
 		_, err = l.daemon.Login.Complete(l.Context(), flow)
 		l.wantCode(err, client.CodeFlowExpired)

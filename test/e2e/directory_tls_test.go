@@ -11,7 +11,6 @@ import (
 	"net"
 	"net/http/httptest"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -22,6 +21,7 @@ import (
 	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/config"
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/testenv"
 )
 
@@ -100,7 +100,7 @@ func TestProxyLendsNobodyItsCertificate(t *testing.T) {
 	l := newLab(t, ds389, daemontest.Directory(t, testenv.DS389, testenv.Options{}), daemontest.Config{})
 	folder := filepath.Dir(l.server.CAFile)
 	must(t, l.server.Stop())
-	issue := exec.CommandContext(t.Context(), "sh", "-ec", `
+	issue := tied.CommandContext(t.Context(), "sh", "-ec", `
 		openssl req -x509 -newkey rsa:2048 -nodes -keyout issuer.key -out issuer.pem -subj /CN=issuer
 		openssl req -newkey rsa:2048 -nodes -keyout own.key -subj /DC=test/DC=example/CN=factorlock |
 			openssl x509 -req -CA issuer.pem -CAkey issuer.key -out own.pem

@@ -3,7 +3,6 @@ package e2e
 import (
 	"io/fs"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strconv"
@@ -12,6 +11,7 @@ import (
 
 	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 )
 
 func page(t testing.TB, name string) string {
@@ -34,7 +34,7 @@ func TestSignInOfTheAPIPage(t *testing.T) {
 		daemontest.Need(l, "curl", "curl")
 		daemontest.Need(l, "jq", "jq")
 		l.wantSignIn("alice", wrong, client.Failure)
-		cmd := exec.CommandContext(l.Context(), "sh", "-euc", example(l, "api.md", "sign-in")+example(l, "api.md", "one-call"))
+		cmd := tied.CommandContext(l.Context(), "sh", "-euc", example(l, "api.md", "sign-in")+example(l, "api.md", "one-call"))
 		cmd.Env = append(os.Environ(), "URL="+l.daemon.API, "TOKEN="+daemontest.LoginToken, "no_proxy=*")
 		output, err := cmd.CombinedOutput()
 		must(l, err)

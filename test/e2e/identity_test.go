@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"os/exec"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -11,6 +10,7 @@ import (
 
 	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 )
 
 func TestEverySpellingIsOneCounter(t *testing.T) {
@@ -151,7 +151,7 @@ func (l *lab) expirePassword() {
 		l.addPSO(strconv.Itoa(nativeLimit))
 		// Samba takes no lifetime under a day, and no date in pwdLastSet, so this goes straight to the domain's file.
 		domain := filepath.Join(filepath.Dir(l.server.CAFile), "private", "sam.ldb.d", "DC=EXAMPLE,DC=TEST.ldb")
-		backdate := exec.CommandContext(l.Context(), daemontest.Need(l, "ldbmodify", "ldb-tools"), "-H", domain)
+		backdate := tied.CommandContext(l.Context(), daemontest.Need(l, "ldbmodify", "ldb-tools"), "-H", domain)
 		backdate.Stdin = strings.NewReader("dn: " + l.dn + "\nchangetype: modify\nreplace: pwdLastSet\npwdLastSet: 130000000000000000\n")
 		if output, err := backdate.CombinedOutput(); err != nil {
 			l.Fatalf("%v: %s", err, output)

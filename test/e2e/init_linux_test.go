@@ -30,7 +30,8 @@ func (l *lab) onTerminal(cmd *exec.Cmd) *terminal {
 	near, err := os.OpenFile(fmt.Sprint("/dev/pts/", number), os.O_RDWR|syscall.O_NOCTTY, 0)
 	must(l, err)
 	l.Cleanup(func() { _, _ = near.Close(), keyboard.Close() })
-	cmd.Stdin, cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = near, near, near, &syscall.SysProcAttr{Setsid: true, Setctty: true}
+	cmd.Stdin, cmd.Stdout, cmd.Stderr = near, near, near
+	cmd.SysProcAttr.Setsid, cmd.SysProcAttr.Setctty = true, true
 	must(l, cmd.Start())
 	return t
 }

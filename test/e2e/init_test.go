@@ -8,28 +8,21 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
-	"sync"
 	"testing"
 
 	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/config"
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 )
 
-var builtCommand = sync.OnceValues(func() (string, error) {
-	folder, err := os.MkdirTemp("", "factorlock-")
-	if err != nil {
-		return "", err
-	}
-	atExit(func() error { return os.RemoveAll(folder) })
-	return daemontest.Build(folder)
-})
+var builtCommand = daemontest.Binary
 
 // initCommand runs in a new folder.
 func (l *lab) initCommand(args ...string) *exec.Cmd {
 	binary, err := builtCommand()
 	must(l, err)
-	cmd := exec.CommandContext(l.Context(), binary, append([]string{"init"}, args...)...)
+	cmd := tied.CommandContext(l.Context(), binary, append([]string{"init"}, args...)...)
 	cmd.Dir = l.TempDir()
 	return cmd
 }

@@ -39,6 +39,9 @@ func on(t *testing.T, sites []*site, config daemontest.Config, test func(*lab)) 
 	t.Parallel()
 	for _, s := range sites {
 		t.Run(s.name, func(t *testing.T) {
+			if !s.embedded {
+				daemontest.Slow(t)
+			}
 			server, err := s.start()
 			must(t, err)
 			if s.mode == "directory" {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
 	"github.com/factorlock/factorlock/internal/leaf/ldapwire"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 )
 
 func (l *lab) dial(url string, options ...ldap.DialOpt) *ldap.Conn {
@@ -55,7 +56,7 @@ func (l *lab) wantBind(name, password string, want int) *ldap.Conn {
 // tool runs one of OpenLDAP's clients, and returns its output and exit code.
 func (l *lab) tool(url, input, name string, args ...string) (string, int) {
 	l.Helper()
-	cmd := exec.CommandContext(l.Context(), daemontest.Need(l, name, "ldap-utils"), append([]string{"-x", "-H", url}, args...)...)
+	cmd := tied.CommandContext(l.Context(), daemontest.Need(l, name, "ldap-utils"), append([]string{"-x", "-H", url}, args...)...)
 	cmd.Stdin, cmd.Env = strings.NewReader(input), append(os.Environ(), "LDAPTLS_CACERT="+l.server.CAFile)
 	output, err := cmd.CombinedOutput()
 	if _, exited := errors.AsType[*exec.ExitError](err); !exited {

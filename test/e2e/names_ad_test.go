@@ -3,7 +3,6 @@ package e2e
 import (
 	"encoding/binary"
 	"fmt"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -13,6 +12,7 @@ import (
 	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
 	"github.com/factorlock/factorlock/internal/leaf/ldapwire"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/testenv"
 )
 
@@ -58,7 +58,7 @@ func TestEveryNameOfActiveDirectory(t *testing.T) {
 		// Only a migration writes sIDHistory, so this goes straight to the domain's file.
 		formerSID := "S-1-5-21-1-2-3-" + strings.TrimPrefix(l.user, "alice-")
 		domain := filepath.Join(filepath.Dir(l.server.CAFile), "private", "sam.ldb.d", "DC=EXAMPLE,DC=TEST.ldb")
-		migrate := exec.CommandContext(l.Context(), daemontest.Need(l, "ldbmodify", "ldb-tools"), "-H", domain)
+		migrate := tied.CommandContext(l.Context(), daemontest.Need(l, "ldbmodify", "ldb-tools"), "-H", domain)
 		migrate.Stdin = strings.NewReader("dn: " + l.dn + "\nchangetype: modify\nadd: sIDHistory\nsIDHistory: " + formerSID + "\n")
 		if output, err := migrate.CombinedOutput(); err != nil {
 			l.Fatalf("%v: %s", err, output)

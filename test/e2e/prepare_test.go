@@ -4,7 +4,6 @@ import (
 	"errors"
 	"io"
 	"net/http"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -14,6 +13,7 @@ import (
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/ldapstore"
 	"github.com/factorlock/factorlock/testenv"
 )
@@ -23,7 +23,7 @@ func (l *lab) prepared(flags ...string) string {
 	binary, err := builtCommand()
 	must(l, err)
 	var complaints strings.Builder
-	cmd := exec.CommandContext(l.Context(), binary, append([]string{"prepare", "--url", l.server.URL}, flags...)...)
+	cmd := tied.CommandContext(l.Context(), binary, append([]string{"prepare", "--url", l.server.URL}, flags...)...)
 	cmd.Stderr = &complaints
 	script, err := cmd.Output()
 	if err != nil {
@@ -91,7 +91,7 @@ func TestAfterPrepareAndInitCheckSaysOnlyThatItIsATrialRun(t *testing.T) {
 			// The command that the script names, but for the address, which for Samba is a name.
 			binary, err := builtCommand()
 			must(t, err)
-			cmd := exec.Command("sh", "-ec", `test "$(stat -c %a service.pw)" = 600
+			cmd := tied.Command("sh", "-ec", `test "$(stat -c %a service.pw)" = 600
 factorlock() { shift 3; "$BINARY" init --url "$URL" "$@" --ca-file "$CA" --console-group helpdesk; }
 eval "$(grep '^  factorlock init --url' said)"`)
 			cmd.Dir, cmd.Env = folder, append(cmd.Environ(), "BINARY="+binary, "URL="+l.server.TLSURL, "CA="+l.server.CAFile)
@@ -99,7 +99,7 @@ eval "$(grep '^  factorlock init --url' said)"`)
 				t.Fatalf("%v: %s", err, output)
 			}
 			l.useFreePorts(folder)
-			cmd = exec.Command(binary, "check")
+			cmd = tied.Command(binary, "check")
 			cmd.Dir = folder
 			output, err := cmd.CombinedOutput()
 			wantText(t, string(output), "the directory locks on failure 5", "serve will work")
@@ -153,7 +153,7 @@ func TestTheHelpDeskTrustsTheConfigsOwnCertificate(t *testing.T) {
 		edit(l, d.ConfigPath, "[http]\nlisten = \"127.0.0.1:0\"", "[http]\nlisten = '"+strings.TrimPrefix(d.API, "https://")+"'")
 		binary, err := builtCommand()
 		must(l, err)
-		if output, err := exec.Command(binary, "status", l.user, "--config", d.ConfigPath).CombinedOutput(); err != nil {
+		if output, err := tied.Command(binary, "status", l.user, "--config", d.ConfigPath).CombinedOutput(); err != nil {
 			l.Errorf("%v: %s", err, output)
 		}
 	})

@@ -7,7 +7,6 @@ import (
 	"net"
 	"net/http"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -18,6 +17,7 @@ import (
 
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
 	"github.com/factorlock/factorlock/internal/leaf/ldapwire"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/testenv"
 )
 
@@ -57,8 +57,6 @@ PidFile %[2]s/pid
 DefaultRuntimeDir %[2]s
 ErrorLog /dev/stderr
 DocumentRoot %[2]s
-User nobody
-Group nogroup
 `
 
 const apacheLocation = `<Location /%s>
@@ -91,8 +89,9 @@ func (l *lab) startApache() string {
 	must(l, os.WriteFile(filepath.Join(folder, "httpd.conf"), []byte(text), 0o644))
 	log, err := os.Create(filepath.Join(folder, "log"))
 	must(l, err)
-	cmd := exec.Command(binary, "-d", folder, "-f", "httpd.conf", "-X")
+	cmd := tied.Command(binary, "-d", folder, "-f", "httpd.conf", "-X")
 	cmd.Stderr = log
+	daemontest.WithoutRoot(l, cmd, folder)
 	must(l, cmd.Start())
 	l.Cleanup(func() {
 		_ = cmd.Process.Signal(syscall.SIGKILL)

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"os/exec"
 	"strings"
 	"testing"
 
@@ -13,6 +12,7 @@ import (
 	"github.com/factorlock/factorlock/internal/dev/apptest"
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
 	"github.com/factorlock/factorlock/internal/leaf/ldapwire"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/testenv"
 )
 
@@ -229,7 +229,7 @@ func TestOpenLDAPsOwnSessionTracking(t *testing.T) {
 
 		// ldapwhoami sends the address of the host's name. As that name is an address, nothing is looked up.
 		inOwnNamespace := func(hostname string, command ...string) ([]byte, error) {
-			return exec.Command("unshare", append([]string{"--map-root-user", "--uts", "sh", "-c", `hostname "$0" && exec "$@"`, hostname}, command...)...).CombinedOutput()
+			return tied.Command("unshare", append([]string{"--map-root-user", "--uts", "sh", "-c", `hostname "$0" && exec "$@"`, hostname}, command...)...).CombinedOutput()
 		}
 		if output, err := inOwnNamespace("host", "true"); err != nil {
 			must(l, fmt.Errorf("%w: a namespace for the host's name: %w: %s", testenv.ErrNotInstalled, err, output))

@@ -14,6 +14,7 @@ import (
 // A site is a directory that the tests share. Each test has its own users on it.
 type site struct {
 	name, vendor, mode string
+	embedded           bool
 	start              func() (*testenv.Server, error)
 	// inUse gives one test at a time the records in the directory.
 	inUse sync.Mutex
@@ -80,7 +81,7 @@ func realSite(name, vendor, mode string, kind testenv.Kind, options testenv.Opti
 }
 
 func embeddedSite(profile testenv.Profile, vendor, mode string) *site {
-	return &site{name: "embedded-" + string(profile), vendor: vendor, mode: mode, start: sync.OnceValues(func() (*testenv.Server, error) {
+	return &site{name: "embedded-" + string(profile), vendor: vendor, mode: mode, embedded: true, start: sync.OnceValues(func() (*testenv.Server, error) {
 		return testenv.StartEmbedded(profile, testenv.Options{})
 	})}
 }

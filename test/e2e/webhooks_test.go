@@ -11,13 +11,13 @@ import (
 	"net/http/httptest"
 	"net/textproto"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
 
 	"github.com/factorlock/factorlock/internal/config"
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/internal/run/daemon"
 	"github.com/factorlock/factorlock/lockout"
 )
@@ -68,10 +68,10 @@ func (l *lab) startReceiver(folder, smtp string) string {
 	_, err = os.Stat(source)
 	must(l, err)
 	program := filepath.Join(folder, "receiver")
-	if output, err := exec.CommandContext(l.Context(), "go", "build", "-o", program, source).CombinedOutput(); err != nil {
+	if output, err := tied.CommandContext(l.Context(), "go", "build", "-o", program, source).CombinedOutput(); err != nil {
 		l.Fatalf("%v: %s", err, output)
 	}
-	cmd := exec.CommandContext(l.Context(), program, "-listen", free.Addr().String(), "-smtp", smtp)
+	cmd := tied.CommandContext(l.Context(), program, "-listen", free.Addr().String(), "-smtp", smtp)
 	cmd.Dir = folder
 	must(l, cmd.Start())
 	l.Cleanup(func() { _ = cmd.Wait() })

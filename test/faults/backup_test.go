@@ -2,11 +2,11 @@ package faults
 
 import (
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
 
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/testenv"
 )
 
@@ -17,7 +17,7 @@ func (r *rig) tryFromDocs(name string, env []string) {
 	must(r, err)
 	_, rest, found := strings.Cut(string(page), "<!-- try: "+name+" -->\n```sh\n")
 	script, _, _ := strings.Cut(rest, "```")
-	shell := exec.Command("sh", "-ec", script)
+	shell := tied.Command("sh", "-ec", script)
 	shell.Env = append(os.Environ(), env...)
 	if output, err := shell.CombinedOutput(); err != nil || !found {
 		r.Fatalf("the block %s (found: %v): %v\n%s", name, found, err, output)

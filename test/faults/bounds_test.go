@@ -3,13 +3,13 @@ package faults
 import (
 	"fmt"
 	"os"
-	"os/exec"
 	"sync/atomic"
 	"testing"
 
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 )
 
 const (
@@ -116,7 +116,7 @@ func TestBoundsSurviveMigrations(t *testing.T) {
 			r.config.Store = move.store
 			path, err := r.config.Write(r.folder)
 			must(r, err)
-			if output, err := exec.CommandContext(r.Context(), binary, "migrate", "--config", path, "--to", move.to).CombinedOutput(); err != nil {
+			if output, err := tied.CommandContext(r.Context(), binary, "migrate", "--config", path, "--to", move.to).CombinedOutput(); err != nil {
 				r.Fatalf("move %d: %v\n%s", made, err, output)
 			}
 			d = r.start()

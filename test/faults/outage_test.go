@@ -3,7 +3,6 @@ package faults
 import (
 	"fmt"
 	"os"
-	"os/exec"
 	"strconv"
 	"strings"
 	"testing"
@@ -12,6 +11,7 @@ import (
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 )
 
 // An outage starts a fault that affects alice, and returns how to end it.
@@ -144,7 +144,7 @@ func fillSlapd(d *daemon) func() {
 func limitFileSize(d *daemon) func() {
 	prlimit := daemontest.Need(d.rig, "prlimit", "util-linux")
 	limit := func(size string) {
-		must(d.rig, exec.Command(prlimit, "--pid", strconv.Itoa(d.PID), "--fsize="+size+":").Run())
+		must(d.rig, tied.Command(prlimit, "--pid", strconv.Itoa(d.PID), "--fsize="+size+":").Run())
 	}
 	limit("0")
 	return func() { limit("unlimited") }

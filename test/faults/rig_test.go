@@ -24,12 +24,8 @@ var (
 )
 
 func TestMain(m *testing.M) {
-	folder, err := os.MkdirTemp("", "factorlock-")
-	if err == nil {
-		defer func() { _ = os.RemoveAll(folder) }()
-		binary, err = daemontest.Build(folder)
-	}
-	if err != nil {
+	var err error
+	if binary, err = daemontest.Binary(); err != nil {
 		panic(err)
 	}
 	m.Run()

@@ -5,13 +5,13 @@ import (
 	"io/fs"
 	"net"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
 
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/testenv"
 )
 
@@ -66,6 +66,7 @@ func onMachine(t *testing.T, page string, body func(*machine), packages ...neede
 		body(m)
 		return
 	}
+	daemontest.Slow(t)
 	t.Parallel()
 	for _, p := range append(packages, needed{"/usr/sbin/slapd", "slapd"}, needed{"/bin/ip", "iproute2"}, needed{"/usr/bin/openssl", "openssl"}) {
 		if _, err := os.Stat(p.file); err != nil {
@@ -73,14 +74,14 @@ func onMachine(t *testing.T, page string, body func(*machine), packages ...neede
 		}
 	}
 	namespaces := []string{"--mount", "--net", "--uts", "--ipc", "--pid", "--kill-child", "--mount-proc", "sh", "-ec", boot, "sh"}
-	if output, err := exec.Command("unshare", append(namespaces, "true")...).CombinedOutput(); err != nil {
+	if output, err := tied.Command("unshare", append(namespaces, "true")...).CombinedOutput(); err != nil {
 		daemontest.Must(t, fmt.Errorf("%w: namespaces and overlay mounts, which need root: %w: %s", testenv.ErrNotInstalled, err, output))
 	}
 	// The test cache knows only the files that this process has looked at.
 	for _, folder := range []string{"/deploy/recipes", "/docs/recipes"} {
 		readAll(t, clone+folder)
 	}
-	cmd := exec.CommandContext(t.Context(), "unshare", append(namespaces, os.Args[0], "-test.v", "-test.timeout=5m", "-test.run=^"+t.Name()+"$")...)
+	cmd := tied.CommandContext(t.Context(), "unshare", append(namespaces, os.Args[0], "-test.v", "-test.timeout=5m", "-test.run=^"+t.Name()+"$")...)
 	cmd.Env = []string{inside + "=1", "CI=true", "TMPDIR=/run/tmp", "HOME=/run/tmp", "LANG=C.UTF-8", "PATH=/usr/sbin:/usr/bin:/sbin:/bin"}
 	if output, err := cmd.CombinedOutput(); err != nil || !strings.Contains(string(output), "--- PASS: "+t.Name()) {
 		t.Fatalf("%v\n%s", err, output)
@@ -98,7 +99,7 @@ func (m *machine) must(err error) {
 // sh runs a script in the clone, with variables given as NAME=value.
 func (m *machine) sh(script string, variables ...string) string {
 	m.Helper()
-	cmd := exec.Command("sh", "-euc", script)
+	cmd := tied.Command("sh", "-euc", script)
 	cmd.Dir, cmd.Env = clone, append(os.Environ(), variables...)
 	output, err := cmd.CombinedOutput()
 	if err != nil {
@@ -134,7 +135,7 @@ cp cert.pem ca.pem; chmod 644 key.pem`, "NAME="+name, "FOLDER="+folder)
 // serve starts a server, and waits until the logs hold the text. It ends with the machine.
 func (m *machine) serve(script, ready string) *os.Process {
 	m.Helper()
-	cmd := exec.Command("sh", "-ec", "exec >>/var/log/test/output 2>&1\n"+script)
+	cmd := tied.Command("sh", "-ec", "exec >>/var/log/test/output 2>&1\n"+script)
 	m.must(cmd.Start())
 	exited := make(chan error, 1)
 	go func() { exited <- cmd.Wait() }()

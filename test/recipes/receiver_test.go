@@ -3,11 +3,11 @@ package recipes
 import (
 	"encoding/base64"
 	"os"
-	"os/exec"
 	"strings"
 	"testing"
 
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 )
 
 // postfix is set up as Debian's package does it: it offers STARTTLS, with a certificate that nobody has signed.
@@ -21,10 +21,11 @@ postconf inet_interfaces=loopback-only inet_protocols=ipv4 myhostname=machine.ex
 	maillog_file=/var/log/test/postfix smtpd_tls_cert_file=/etc/ssl/mail/cert.pem smtpd_tls_key_file=/etc/ssl/mail/key.pem`
 
 func TestWebhookReceiverWithPostfix(t *testing.T) {
+	daemontest.Slow(t)
 	// The machine has no Go.
 	const program = ".tools/receiver"
 	if os.Getenv(inside) == "" {
-		if output, err := exec.Command("go", "build", "-C", clone, "-o", program, "./deploy/recipes/receiver").CombinedOutput(); err != nil {
+		if output, err := tied.Command("go", "build", "-C", clone, "-o", program, "./deploy/recipes/receiver").CombinedOutput(); err != nil {
 			t.Fatalf("%v: %s", err, output)
 		}
 	}

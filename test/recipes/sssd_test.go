@@ -3,7 +3,6 @@ package recipes
 import (
 	"net/url"
 	"os"
-	"os/exec"
 	"strings"
 	"syscall"
 	"testing"
@@ -12,6 +11,7 @@ import (
 
 	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/testenv"
 )
 
@@ -43,13 +43,13 @@ printf 'auth required pam_sss.so\naccount required pam_sss.so\n' > /etc/pam.d/re
 func (m *machine) startSSSD() *os.Process {
 	sssd := m.serve("exec sssd --interactive --logger=files", "[pam]")
 	daemontest.Eventually(m, "NSS and PAM know alice", func() bool {
-		return exec.Command("getent", "passwd", "alice").Run() == nil && exec.Command("pamtester", "recipe", "alice", "acct_mgmt").Run() == nil
+		return tied.Command("getent", "passwd", "alice").Run() == nil && tied.Command("pamtester", "recipe", "alice", "acct_mgmt").Run() == nil
 	})
 	return sssd
 }
 
 func signInByPAM(from, user, password string) bool {
-	cmd := exec.Command("pamtester", "-I", "rhost="+from, "recipe", user, "authenticate", "acct_mgmt")
+	cmd := tied.Command("pamtester", "-I", "rhost="+from, "recipe", user, "authenticate", "acct_mgmt")
 	cmd.Stdin = strings.NewReader(password + "\n")
 	return cmd.Run() == nil
 }

@@ -2,11 +2,11 @@ package apptest
 
 import (
 	"fmt"
-	"os/exec"
 	"strings"
 	"testing"
 
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/testenv"
 )
 
@@ -24,7 +24,7 @@ chase-referrals no
 func BackLDAP(t testing.TB, upstream, settings string) string {
 	t.Helper()
 	url := "ldap://" + freeTCPAddr(t)
-	cmd := exec.Command(daemontest.Need(t, "slapd", "slapd"), "-d", "none", "-f", "slapd.conf", "-h", url)
+	cmd := tied.Command(daemontest.Need(t, "slapd", "slapd"), "-d", "none", "-f", "slapd.conf", "-h", url)
 	start(t, cmd, map[string]string{"slapd.conf": fmt.Sprintf(backLDAPConfig, upstream, settings)}, func(a *App) bool {
 		return strings.Contains(a.Log(), "slapd starting") && listens(strings.TrimPrefix(url, "ldap://"))
 	})

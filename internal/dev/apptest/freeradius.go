@@ -5,12 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"os/exec"
 	"regexp"
 	"strings"
 	"testing"
 
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/testenv"
 )
 
@@ -119,7 +119,7 @@ func FreeRADIUS(t testing.TB, options RADIUSOptions) *RADIUS {
 	files := map[string]string{
 		"radiusd.conf": fmt.Sprintf(radiusConfig, address.Port, cmp.Or(options.Authorize, BindWithoutHash)), "ldap": string(module),
 	}
-	r.App = start(t, exec.Command(binary, "-X", "-d", "."), files, func(a *App) bool {
+	r.App = start(t, tied.Command(binary, "-X", "-d", "."), files, func(a *App) bool {
 		return strings.Contains(a.Log(), "Ready to process requests")
 	})
 	return r
@@ -128,7 +128,7 @@ func FreeRADIUS(t testing.TB, options RADIUSOptions) *RADIUS {
 // Accepts sends one PAP request. The test fails if the server neither accepts nor rejects it.
 func (r *RADIUS) Accepts(user, password string) bool {
 	r.t.Helper()
-	cmd := exec.CommandContext(r.t.Context(), r.client, "-d", r.folder, "-r", "1", "-t", "30", r.address, "auth", radiusSecret)
+	cmd := tied.CommandContext(r.t.Context(), r.client, "-d", r.folder, "-r", "1", "-t", "30", r.address, "auth", radiusSecret)
 	cmd.Stdin = strings.NewReader(fmt.Sprintf("User-Name = %q, User-Password = %q, Message-Authenticator = 0x00\n", user, password))
 	output, err := cmd.CombinedOutput()
 	accepted := strings.Contains(string(output), "Received Access-Accept")

@@ -4,11 +4,11 @@ import (
 	"fmt"
 	"net"
 	"os"
-	"os/exec"
 	"strings"
 	"testing"
 
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 )
 
 // The listener is handed over as file 3, so nothing can take its port in between.
@@ -30,7 +30,7 @@ listen balancer
 // lines that name the server, which must have "check".
 func HAProxy(t testing.TB, section string) string {
 	t.Helper()
-	cmd := exec.Command(daemontest.Need(t, "haproxy", "haproxy"), "-db", "-f", "haproxy.cfg")
+	cmd := tied.Command(daemontest.Need(t, "haproxy", "haproxy"), "-db", "-f", "haproxy.cfg")
 	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
 	daemontest.Must(t, err)
 	file, err := listener.File()

@@ -3,11 +3,11 @@ package apptest
 import (
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"testing"
 
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/testenv"
 )
 
@@ -36,7 +36,7 @@ stream {
 // header, and passes it on to the target in one of its own. It returns its IPv4 address and its Unix socket.
 func NginxStream(t testing.TB, target string) (address, socket string) {
 	t.Helper()
-	cmd := exec.Command(daemontest.Need(t, "nginx", "nginx"), "-p", ".", "-e", "stderr", "-c", "nginx.conf")
+	cmd := tied.Command(daemontest.Need(t, "nginx", "nginx"), "-p", ".", "-e", "stderr", "-c", "nginx.conf")
 	if _, err := os.Stat(streamModule); err != nil {
 		daemontest.Must(t, fmt.Errorf("%w: libnginx-mod-stream", testenv.ErrNotInstalled))
 	}

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/testenv"
 )
 
@@ -43,7 +44,7 @@ func (b *bench) haproxy(server *directory) contender {
 		}
 	}
 	return b.balancer("HAProxy", server, func(address, configPath string) (*exec.Cmd, string) {
-		return exec.Command(program, "-db", "-f", configPath), fmt.Sprintf(haproxyConfig, address, strings.TrimPrefix(server.URL, "ldap://"))
+		return tied.Command(program, "-db", "-f", configPath), fmt.Sprintf(haproxyConfig, address, strings.TrimPrefix(server.URL, "ldap://"))
 	})
 }
 
@@ -58,7 +59,7 @@ func (b *bench) lloadds(server *directory) []contender {
 
 func (b *bench) lloadd(name string, server *directory, tuning string) contender {
 	return b.balancer(name, server, func(address, configPath string) (*exec.Cmd, string) {
-		return exec.Command(b.lloaddPath, "-d", "none", "-f", configPath, "-h", "ldap://"+address), fmt.Sprintf(lloaddConfig, tuning, server.URL)
+		return tied.Command(b.lloaddPath, "-d", "none", "-f", configPath, "-h", "ldap://"+address), fmt.Sprintf(lloaddConfig, tuning, server.URL)
 	})
 }
 

@@ -3,13 +3,14 @@ package main
 import (
 	"context"
 	"fmt"
-	"os/exec"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
+
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 )
 
 const connections = 16
@@ -123,7 +124,7 @@ func (b *bench) inTurn(title, unit string, clients int, loads ...*load) error {
 	}
 	// The new databases would otherwise reach the disk during the first rounds.
 	if b.rounds > 1 {
-		if err := runQuietly(exec.Command("sync")); err != nil {
+		if err := runQuietly(tied.Command("sync")); err != nil {
 			return err
 		}
 	}

@@ -4,13 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"os/exec"
 	"strings"
 
 	"github.com/go-ldap/ldap/v3"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/testenv"
 )
 
@@ -79,7 +79,7 @@ func forwardAuth(web *http.Transport, api, name string) error {
 
 // useArgon2 gives the first users a hash with the module's default cost.
 func useArgon2(server *directory, users int) error {
-	hash, err := exec.Command("/usr/sbin/slappasswd", "-o", "module-load=argon2", "-h", "{ARGON2}", "-s", right).Output()
+	hash, err := tied.Command("/usr/sbin/slappasswd", "-o", "module-load=argon2", "-h", "{ARGON2}", "-s", right).Output()
 	if err != nil {
 		return fmt.Errorf("slappasswd: %w", err)
 	}

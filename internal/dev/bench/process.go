@@ -6,12 +6,13 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 )
 
 // This file looks at the servers' processes, as Linux shows them.
@@ -68,7 +69,7 @@ var notInFileName = regexp.MustCompile(`[^a-z0-9]+`)
 func (b *bench) profile(title string, l *load, clients int) error {
 	length := 3 * b.round
 	path := filepath.Join(b.profiles, strings.Trim(notInFileName.ReplaceAllString(strings.ToLower(title+" "+l.name), "-"), "-")+".perf")
-	perf := exec.Command("perf", "record", "--quiet", "-e", "cpu-clock", "-g", "-o", path, "-p", strconv.Itoa(l.proxyPID), "--", "sleep", fmt.Sprint(length.Seconds()))
+	perf := tied.Command("perf", "record", "--quiet", "-e", "cpu-clock", "-g", "-o", path, "-p", strconv.Itoa(l.proxyPID), "--", "sleep", fmt.Sprint(length.Seconds()))
 	perf.Stderr = os.Stderr
 	if err := perf.Start(); err != nil {
 		return err

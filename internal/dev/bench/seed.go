@@ -17,6 +17,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/factorlock/factorlock/fallback"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/lockout"
 	"github.com/factorlock/factorlock/testenv"
 )
@@ -71,12 +72,12 @@ func (b *bench) seed(kind string, p population, data string, fill func() error) 
 	kept := filepath.Join(b.seeds, fmt.Sprintf("%s-%d-%d", kind, p.users, p.locked))
 	made, err := os.Stat(kept + ".made")
 	if err == nil && time.Since(made.ModTime()) < seedsLast {
-		return runQuietly(exec.Command("cp", "-a", kept+"/.", data))
+		return runQuietly(tied.Command("cp", "-a", kept+"/.", data))
 	}
 	if err := errors.Join(os.RemoveAll(kept+".made"), os.RemoveAll(kept), fill()); err != nil {
 		return fmt.Errorf("seeding %s: %w", kind, err)
 	}
-	if err := runQuietly(exec.Command("cp", "-a", data, kept)); err != nil {
+	if err := runQuietly(tied.Command("cp", "-a", data, kept)); err != nil {
 		return err
 	}
 	return os.WriteFile(kept+".made", nil, 0o600)
@@ -98,7 +99,7 @@ func (b *bench) seededSlapd(p population, options testenv.Options) *directory {
 	if b.err == nil {
 		kind := fmt.Sprintf("slapd-schema-%t-limit-%d", options.Schema, options.NativeLimit)
 		b.err = b.seed(kind, p, filepath.Join(d.folder, "db"), func() error {
-			slapadd := exec.Command("/usr/sbin/slapadd", "-q", "-F", "config", "-n1")
+			slapadd := tied.Command("/usr/sbin/slapadd", "-q", "-F", "config", "-n1")
 			reader, writer := io.Pipe()
 			defer func() { _ = reader.Close() }()
 			go func() { writer.CloseWithError(p.writeLDIF(bufio.NewWriter(writer), options.Schema)) }()

@@ -4,22 +4,13 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"regexp"
 	"strings"
 	"time"
 
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/internal/run/daemon"
 )
-
-// Build compiles the factorlock command into a folder. It must run inside the module.
-func Build(folder string) (string, error) {
-	binary := filepath.Join(folder, "factorlock")
-	if output, err := exec.Command("go", "build", "-o", binary, "github.com/factorlock/factorlock/cmd/factorlock").CombinedOutput(); err != nil {
-		return "", fmt.Errorf("building factorlock: %w: %s", err, output)
-	}
-	return binary, nil
-}
 
 // Process is a daemon in a process of its own.
 type Process struct {
@@ -33,7 +24,7 @@ type Process struct {
 // StartProcess runs "factorlock serve", and waits until it is ready.
 func StartProcess(binary, configPath string) (*Process, error) {
 	p := &Process{Doors: Doors{ConfigPath: configPath, log: &buffer{}}, exited: make(chan struct{})}
-	p.cmd = exec.Command(binary, "serve", "--config", configPath)
+	p.cmd = tied.Command(binary, "serve", "--config", configPath)
 	p.cmd.Stderr = p.log
 	if err := p.cmd.Start(); err != nil {
 		return nil, err

@@ -2,12 +2,15 @@ package daemontest
 
 import (
 	"errors"
+	"io/fs"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/testenv"
 )
 
@@ -22,9 +25,18 @@ func Must(t testing.TB, err error) {
 	}
 }
 
+// Slow skips the test under -short. [Need], [Directory] and [Postgres] call it, so -short needs nothing but Go.
+func Slow(t testing.TB) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("too slow for -short")
+	}
+}
+
 // Need returns the path of a program, and treats a missing one as [Must] does.
 func Need(t testing.TB, program, debianPackage string) string {
 	t.Helper()
+	Slow(t)
 	for _, name := range []string{program, "/usr/sbin/" + program} {
 		if path, err := exec.LookPath(name); err == nil {
 			return path
@@ -43,6 +55,19 @@ func Folder(t testing.TB) string {
 	return folder
 }
 
+// WithoutRoot starts a server as nobody, and gives it its folder. One that dropped root itself would outlive a killed test.
+func WithoutRoot(t testing.TB, cmd *exec.Cmd, folder string) {
+	t.Helper()
+	const nobody = 65534
+	if os.Geteuid() != 0 {
+		return
+	}
+	tied.RunAs(cmd, nobody, nobody)
+	Must(t, filepath.WalkDir(folder, func(path string, _ fs.DirEntry, err error) error {
+		return errors.Join(err, os.Lchown(path, nobody, nobody))
+	}))
+}
+
 func stopLater(t testing.TB, server interface{ Stop() error }, err error) {
 	t.Helper()
 	Must(t, err)
@@ -52,6 +77,7 @@ func stopLater(t testing.TB, server interface{ Stop() error }, err error) {
 // Directory starts a real server for the length of the test.
 func Directory(t testing.TB, kind testenv.Kind, options testenv.Options) *testenv.Server {
 	t.Helper()
+	Slow(t)
 	server, err := testenv.Start(kind, Folder(t), options)
 	stopLater(t, server, err)
 	return server
@@ -68,6 +94,7 @@ func Embedded(t testing.TB, profile testenv.Profile) *testenv.Server {
 // Postgres starts PostgreSQL for the length of the test.
 func Postgres(t testing.TB) *testenv.Postgres {
 	t.Helper()
+	Slow(t)
 	server, err := testenv.StartPostgres(Folder(t))
 	stopLater(t, server, err)
 	return server

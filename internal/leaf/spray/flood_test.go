@@ -27,6 +27,9 @@ func liveMB() int {
 }
 
 func TestFullTablesFitIn80MB(t *testing.T) {
+	if testing.Short() {
+		t.Skip("too slow for -short")
+	}
 	for _, accounts := range []int{2, 20, 1000} {
 		t.Run(strconv.Itoa(accounts), func(t *testing.T) {
 			b, before := newBench(t, accounts), liveMB()

@@ -4,13 +4,14 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
 
 	"github.com/go-ldap/ldap/v3"
+
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 )
 
 func TestADNStaysTheSameAndStaysText(t *testing.T) {
@@ -69,7 +70,7 @@ case $2 in get) echo '(A)(B)' ;; set) echo "$6" >> "$work/set" ;; esac`
 		t.Fatal(err)
 	}
 	grant := regexp.MustCompile(`(?ms)^grant\(\).*?^}$`).FindString(script)
-	cmd := exec.Command("sh", "-euc", grant+"\ngrant dc=a '(C)' '(B)' '(D)'; cat \"$work/set\"")
+	cmd := tied.Command("sh", "-euc", grant+"\ngrant dc=a '(C)' '(B)' '(D)'; cat \"$work/set\"")
 	cmd.Env = []string{"PATH=" + folder + ":" + os.Getenv("PATH"), "work=" + folder, "SAM=sam.ldb"}
 	if said, err := cmd.CombinedOutput(); err != nil || string(said) != "--sddl=(C)\n--sddl=(D)\n" {
 		t.Errorf("got %v: %s", err, said)
@@ -86,7 +87,7 @@ func TestEveryScriptIsWhole(t *testing.T) {
 			if server == Windows {
 				continue
 			}
-			if said, err := exec.Command("sh", "-nc", script).CombinedOutput(); err != nil {
+			if said, err := tied.Command("sh", "-nc", script).CombinedOutput(); err != nil {
 				t.Errorf("%s: %v: %s", server, err, said)
 			}
 		}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/factorlock/factorlock/capability"
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/internal/run/storage"
 	"github.com/factorlock/factorlock/testenv"
 )
@@ -44,7 +45,7 @@ func TestInterruptedMigrationStopsTheStartUntilItIsRepeated(t *testing.T) {
 
 func TestMigrateKilledAtRandomLosesNothing(t *testing.T) {
 	const users = 40
-	binary, err := daemontest.Build(t.TempDir())
+	binary, err := daemontest.Binary()
 	must(t, err)
 	wantInterrupted := 4
 	if os.Getenv("FACTORLOCK_LONG") != "" {
@@ -61,7 +62,7 @@ func TestMigrateKilledAtRandomLosesNothing(t *testing.T) {
 		})
 		modes := []capability.Mode{inSidecar, inDirectory}
 		command := func(to capability.Mode) *exec.Cmd {
-			return exec.Command(binary, "migrate", "--config", s.configPath(), "--to", string(to))
+			return tied.Command(binary, "migrate", "--config", s.configPath(), "--to", string(to))
 		}
 		for round, interrupted := 0, 0; interrupted < wantInterrupted; round++ {
 			if round > 20*wantInterrupted {
