@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/factorlock/factorlock/internal/report/fact"
 	"github.com/factorlock/factorlock/internal/report/words"
 	"github.com/factorlock/factorlock/lockout"
 )
@@ -61,9 +62,9 @@ func (l *Log) Close() error {
 
 // Observe records an event of the engine.
 func (l *Log) Observe(event lockout.Event) {
-	key := whatOf(event)
-	if f := floodOf(event); f == noFlood || !l.summed(f, key, event.Time) {
-		l.write(lineOf(event, key))
+	key, main := whatOf(event), fact.Of(&event)[0].Kind
+	if f := floodOf[main]; f == noFlood || !l.summed(f, key, event.Time) {
+		l.write(lineOf(event, main, key))
 	}
 }
 
@@ -78,17 +79,15 @@ const (
 	floods
 )
 
-func floodOf(event lockout.Event) flood {
-	switch {
-	case event.Result == lockout.Refused, event.Result == lockout.Errored,
-		event.Kind == lockout.EventWouldRefuse, event.Kind == lockout.EventUnreadable:
-		return refusals
-	case event.Reason == lockout.ReasonRepeatedPassword:
-		return repeats
-	case event.Kind == lockout.EventBlock:
-		return blocks
-	}
-	return noFlood
+// floodOf leaves out the events that always get a line of their own.
+var floodOf = [fact.Kinds]flood{
+	fact.Refused:     refusals,
+	fact.Blocked:     refusals,
+	fact.Errored:     refusals,
+	fact.WouldRefuse: refusals,
+	fact.Unreadable:  refusals,
+	fact.Repeated:    repeats,
+	fact.BlockBegan:  blocks,
 }
 
 // summed reports whether the event went into a sum, rather than being the first of its kind.

@@ -3,6 +3,7 @@ package audit
 import (
 	"time"
 
+	"github.com/factorlock/factorlock/internal/report/fact"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -65,7 +66,7 @@ func (w what) anonymous() what {
 	return what{Event: w.Event, Method: w.Method, Result: w.Result, Reason: w.Reason, Stranger: w.Stranger, Block: w.Block, trial: w.trial}
 }
 
-func lineOf(event lockout.Event, w what) *line {
+func lineOf(event lockout.Event, main fact.Kind, w what) *line {
 	entry := &line{Time: event.Time, what: w, Note: event.Note, Exposed: event.Exposed, GuessesSpent: event.GuessesSpent}
 	if lock := event.Lock; lock != nil {
 		entry.LockReason, entry.LockSource, entry.Until = string(lock.Reason), lock.Source, lock.Until
@@ -73,12 +74,12 @@ func lineOf(event lockout.Event, w what) *line {
 			entry.Scope = string(scope)
 		}
 	}
-	switch event.Kind {
-	case lockout.EventForget:
+	switch main {
+	case fact.Forgot:
 		entry.Note, entry.Forgotten = "", event.Note
-	case lockout.EventAllow:
+	case fact.Allowed:
 		entry.Note, entry.Allowed = "", event.Note
-	case lockout.EventBlock, lockout.EventUnblock:
+	case fact.BlockBegan, fact.Unblocked:
 		entry.Accounts, entry.Stopped, entry.Until = event.Block.Accounts, event.Block.Stopped, event.Block.Until
 	}
 	if event.Err != nil {

@@ -1,11 +1,11 @@
 package journal
 
 import (
-	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
 	"strings"
 
+	"github.com/factorlock/factorlock/internal/report/fact"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -69,87 +69,73 @@ func accountOf(user lockout.User) int64 {
 	return int64(binary.BigEndian.Uint64(sum[:])>>1 | 1)
 }
 
+// rows says where each fact is counted; one without a kind is left out. The fact's detail is the row's reason.
+var rows = [fact.Kinds]struct {
+	class class
+	kind  kind
+}{
+	fact.Succeeded:     {signIns, kindPassed},
+	fact.Failed:        {troubles, kindFailure},
+	fact.Repeated:      {troubles, kindRepeat},
+	fact.Refused:       {troubles, kindRefused},
+	fact.Blocked:       {troubles, kindBlocked},
+	fact.Errored:       {troubles, kindError},
+	fact.PasswordKnown: {alarms, kindExposed},
+	fact.OwnerRefused:  {alarms, kindOwnerRefused},
+	fact.WouldBlock:    {troubles, kindWouldBlock},
+	fact.Locked:        {troubles, kindLock},
+	fact.WouldLock:     {troubles, kindWouldLock},
+	fact.AdminLocked:   {troubles, kindAdminAction},
+	fact.Allowed:       {troubles, kindAdminAction},
+	fact.Forgot:        {troubles, kindAdminAction},
+	fact.Unblocked:     {troubles, kindAdminAction},
+	fact.Unlocked:      {troubles, kindUnlock},
+	fact.BlockBegan:    {troubles, kindBlock},
+	fact.SprayedUsed:   {alarms, kindExposed},
+}
+
 // appendEntries is all that the journal takes from an event.
 func appendEntries(entries []entry, event lockout.Event, policy *lockout.Policy) []entry {
 	base := entry{at: event.Time.Unix(), user: event.User, key: key{
-		class: troubles, source: sourceOf(event.Origin.Source), account: -int64(event.NameTag),
+		source: sourceOf(event.Origin.Source), account: -int64(event.NameTag),
 		door: storable(event.Origin.By, maxText), method: storable(string(event.Method), maxText), stranger: event.Stranger,
 	}}
 	if event.User.ID != "" {
 		base.account = accountOf(event.User)
-	} else if event.Kind == lockout.EventAttempt || event.Kind == lockout.EventWouldRefuse {
-		base.class, base.stranger = nobodies, true
 	}
 	if event.Block != nil {
 		base.block = event.Block.ID
 	}
-	add := func(class class, kind kind, reason string) {
+	for _, f := range fact.Of(&event) {
 		e := base
-		e.class, e.kind, e.reason, e.start = class, kind, storable(reason, maxText), e.at-e.at%class.period()
-		entries = append(entries, e)
-	}
-	switch event.Kind {
-	case lockout.EventAttempt:
-		isPassword := event.Method == policy.PasswordMethod
-		if event.WouldRefuse != "" {
-			add(alarms, kindOwnerRefused, event.WouldRefuse)
+		if e.class, e.kind = rows[f.Kind].class, rows[f.Kind].kind; e.kind == 0 {
+			continue
 		}
+		if event.User.ID == "" && (f.Kind.IsTurnedAway() || f.Kind == fact.WouldBlock) {
+			e.class, e.stranger = nobodies, true
+		}
+		e.reason, e.start = storable(f.Detail, maxText), e.at-e.at%e.class.period()
 		switch {
-		case event.Result == lockout.Success && !isPassword:
-			add(signIns, kindPassed, "")
-		case event.Result == lockout.Success:
-			base.stranger = false // Her first sign-in there, and the next, are one row.
-			if add(signIns, kindSignIn, ""); policy.Trial {
-				add(signIns, kindTrialSignIn, "")
+		case f.Kind == fact.Succeeded:
+			if e.reason = ""; event.Method == policy.PasswordMethod {
+				e.kind, e.stranger = kindSignIn, false // Her first sign-in there, and the next, are one row.
+				if policy.Trial {
+					entries, e.kind = append(entries, e), kindTrialSignIn
+				}
 			}
-		case event.Result != lockout.Exempt:
+		case f.Kind.IsTurnedAway(), f.Kind == fact.PasswordKnown:
 			// Where no source is familiar, everyone is a stranger.
-			base.stranger = base.stranger || event.Block != nil || policy.Smart == nil || policy.Smart.FamiliarFor == 0
-			if add(base.class, kindOfTrouble(event), event.Reason); event.Exposed {
-				add(alarms, kindExposed, string(lockout.CausePasswordKnown))
+			e.stranger = e.stranger || event.Block != nil || policy.Smart == nil || policy.Smart.FamiliarFor == 0
+		}
+		entries = append(entries, e)
+		if f.Kind == fact.BlockBegan && event.Causes != nil {
+			for _, user := range *event.Causes {
+				e.kind, e.reason, e.user, e.account, e.source = kindBlockCause, "", user, accountOf(user), noSource
+				entries = append(entries, e)
 			}
-		}
-	case lockout.EventWouldRefuse:
-		if event.Block != nil {
-			add(base.class, kindWouldBlock, "")
-		}
-	case lockout.EventLock:
-		switch {
-		case event.Lock == nil || event.Lock.Reason != lockout.LockedByFailures:
-			add(troubles, kindAdminAction, string(event.Kind))
-		case event.Trial:
-			add(troubles, kindWouldLock, string(event.Lock.Scope()))
-		default:
-			add(troubles, kindLock, string(event.Lock.Scope()))
-		}
-	case lockout.EventUnlock:
-		add(troubles, kindUnlock, event.Reason)
-	case lockout.EventUnblock, lockout.EventAllow, lockout.EventForget:
-		add(troubles, kindAdminAction, string(event.Kind))
-	case lockout.EventSprayedPassword:
-		add(alarms, kindExposed, string(lockout.CauseSprayedPassword))
-	case lockout.EventBlock:
-		add(troubles, kindBlock, string(cmp.Or(event.Block, &lockout.Block{}).Kind))
-		for _, user := range *cmp.Or(event.Causes, new([]lockout.User)) {
-			base.user, base.account, base.source = user, accountOf(user), noSource
-			add(troubles, kindBlockCause, "")
 		}
 	}
 	return entries
-}
-
-func kindOfTrouble(event lockout.Event) kind {
-	switch {
-	case event.Result == lockout.Errored:
-		return kindError
-	case event.Reason == lockout.ReasonRepeatedPassword:
-		return kindRepeat
-	case event.Result == lockout.Failure:
-		return kindFailure
-	case event.Block != nil:
-		return kindBlocked
-	}
-	return kindRefused
 }
 
 func (c class) period() int64 {

@@ -1,70 +1,61 @@
 package metrics
 
-import "github.com/factorlock/factorlock/lockout"
+import (
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/factorlock/factorlock/internal/report/fact"
+	"github.com/factorlock/factorlock/lockout"
+)
 
 // Observe counts an event of the engine.
 func (m *Metrics) Observe(event lockout.Event) {
-	switch event.Kind {
-	case lockout.EventAttempt:
-		m.countAttempt(event)
-	case lockout.EventLock:
-		m.countLock(event)
-	case lockout.EventUnlock:
-		m.countUnlock(event, event.Reason)
-	case lockout.EventAllow:
-		m.allows.Inc()
-		m.countUnlock(event, lockout.UnlockByAdmin)
-	case lockout.EventWouldRefuse:
-		m.wouldRefuse.WithLabelValues(string(event.Method)).Inc()
-	case lockout.EventSprayedPassword:
-		m.sprayedUsed.Inc()
-		m.exposures.WithLabelValues(string(lockout.CauseSprayedPassword)).Inc()
-	case lockout.EventUnreadable:
-		m.storeErrors.WithLabelValues(opDecode).Inc()
+	method := string(event.Method)
+	for _, f := range fact.Of(&event) {
+		switch f.Kind {
+		case fact.Blocked:
+			m.blocked.WithLabelValues(string(event.Block.Kind)).Inc()
+			fallthrough
+		case fact.Succeeded, fact.Exempted, fact.Failed, fact.Refused, fact.Errored:
+			if method != "" { // The start of an unlock flow has none.
+				m.attempts.WithLabelValues(method, string(event.Result)).Inc()
+			}
+		case fact.Repeated: // A stale device must not look like guessing.
+			m.repeats.Inc()
+		case fact.NamedNobody:
+			m.unknownUsers.Inc()
+		case fact.HeldBack:
+			m.held.Inc()
+		case fact.SprayedUsed:
+			m.sprayedUsed.Inc()
+			fallthrough
+		case fact.PasswordKnown:
+			m.exposures.WithLabelValues(f.Detail).Inc()
+		case fact.WouldRefuse:
+			m.wouldRefuse.WithLabelValues(method).Inc()
+		case fact.Locked:
+			m.lockoutsFor(lockout.LockScope(f.Detail)).WithLabelValues(method).Inc()
+		case fact.WouldLock:
+			m.wouldLock.WithLabelValues(method).Inc()
+		case fact.GuessesSpent: // In a trial run too: the guesser is real, though the lock is not.
+			m.guessLimits.WithLabelValues(f.Detail).Inc()
+		case fact.AdminLocked:
+			m.adminLocks.Inc()
+		case fact.Allowed:
+			m.allows.Inc()
+		case fact.LockLifted:
+			m.unlocks.WithLabelValues(f.Detail).Inc()
+		case fact.Unreadable:
+			m.storeErrors.WithLabelValues(opDecode).Inc()
+		}
 	}
 }
 
-func (m *Metrics) countAttempt(event lockout.Event) {
-	if event.Reason == lockout.ReasonRepeatedPassword { // A stale device must not look like guessing.
-		m.repeats.Inc()
-	} else if event.Method != "" { // The start of an unlock flow has none.
-		m.attempts.WithLabelValues(string(event.Method), string(event.Result)).Inc()
+func (m *Metrics) lockoutsFor(scope lockout.LockScope) *prometheus.CounterVec {
+	switch scope {
+	case lockout.ForStrangers:
+		return m.strangerLockouts
+	case lockout.ForSource:
+		return m.sourceLockouts
 	}
-	if event.Block != nil {
-		m.blocked.WithLabelValues(string(event.Block.Kind)).Inc()
-	}
-	if event.Reason == lockout.ReasonDirectoryCount {
-		m.held.Inc()
-	}
-	if event.Exposed {
-		m.exposures.WithLabelValues(string(lockout.CausePasswordKnown)).Inc()
-	}
-	if event.NamesNobody() {
-		m.unknownUsers.Inc()
-	}
-}
-
-func (m *Metrics) countLock(event lockout.Event) {
-	// In a trial run too: the guesser is real, though the lock is not.
-	if event.GuessesSpent {
-		m.guessLimits.WithLabelValues(string(event.Lock.Scope())).Inc()
-	}
-	switch method := string(event.Method); {
-	case method == "":
-		m.adminLocks.Inc()
-	case event.Trial:
-		m.wouldLock.WithLabelValues(method).Inc()
-	case event.Lock.Scope() == lockout.ForStrangers:
-		m.strangerLockouts.WithLabelValues(method).Inc()
-	case event.Lock.Scope() == lockout.ForSource:
-		m.sourceLockouts.WithLabelValues(method).Inc()
-	default:
-		m.lockouts.WithLabelValues(method).Inc()
-	}
-}
-
-func (m *Metrics) countUnlock(event lockout.Event, by string) {
-	if event.Lock != nil && !event.Trial {
-		m.unlocks.WithLabelValues(by).Inc()
-	}
+	return m.lockouts
 }

@@ -1,6 +1,9 @@
 package webhook
 
-import "github.com/factorlock/factorlock/lockout"
+import (
+	"github.com/factorlock/factorlock/internal/report/fact"
+	"github.com/factorlock/factorlock/lockout"
+)
 
 // The types of message that are no kind of event in the engine.
 const (
@@ -9,29 +12,33 @@ const (
 	typeDirectoryLock = lockout.EventKind("directory_lock")
 )
 
+// typeOf gives the type of message for each fact that is news.
+var typeOf = [fact.Kinds]lockout.EventKind{
+	fact.Locked:        lockout.EventLock,
+	fact.AdminLocked:   lockout.EventLock,
+	fact.GuessesSpent:  typeGuessLimit,
+	fact.LockLifted:    lockout.EventUnlock,
+	fact.Allowed:       lockout.EventAllow,
+	fact.BlockBegan:    lockout.EventBlock,
+	fact.SprayedUsed:   lockout.EventSprayedPassword,
+	fact.PasswordKnown: typePasswordKnown,
+}
+
 // newsIn gives an event once for each type of message that it amounts to. It leaves out what a trial run only
-// pretends, as a receiver would act on it, and an unlock that lifted nothing.
+// pretends, as a receiver would act on it.
 func newsIn(event lockout.Event) (news []lockout.Event) {
-	add := func(kind lockout.EventKind, applies bool) {
-		if applies && (!event.Trial || kind == lockout.EventAllow) {
-			news = append(news, event)
-			news[len(news)-1].Kind = kind
+	for _, f := range fact.Of(&event) {
+		if typeOf[f.Kind] == "" || event.Trial && f.Kind != fact.Allowed {
+			continue
 		}
-	}
-	switch event.Kind {
-	case lockout.EventLock, lockout.EventUnlock:
-		add(event.Kind, event.Lock != nil)
-		event.Reason = lockout.ReasonGuessesPerMonth
-		add(typeGuessLimit, event.GuessesSpent)
-	case lockout.EventBlock, lockout.EventSprayedPassword:
-		add(event.Kind, true)
-	case lockout.EventAttempt:
-		add(typePasswordKnown, event.Exposed)
-	case lockout.EventAllow:
-		add(event.Kind, true)
-		// Whoever was told of the lock must hear that it is gone.
-		event.Reason, event.Note = lockout.UnlockByAdmin, ""
-		add(lockout.EventUnlock, event.Lock != nil)
+		one := event
+		switch one.Kind = typeOf[f.Kind]; {
+		case f.Kind == fact.GuessesSpent:
+			one.Reason = lockout.ReasonGuessesPerMonth
+		case f.Kind == fact.LockLifted && event.Kind == lockout.EventAllow:
+			one.Reason, one.Note = f.Detail, "" // The note is the allowed source.
+		}
+		news = append(news, one)
 	}
 	return news
 }
