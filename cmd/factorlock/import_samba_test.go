@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/http/cookiejar"
 	"net/http/httptest"
@@ -79,15 +80,7 @@ func TestKinitWithAnOldPasswordIsNamed(t *testing.T) {
 	}
 
 	// The domain doesn't count the last two passwords against her.
-	admin, err := samba.Admin()
-	must(t, err)
-	defer func() { _ = admin.Close() }()
-	for i := range 3 {
-		password, _ := unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewEncoder().String(fmt.Sprintf(`"Newer-pass-%d"`, i))
-		change := ldap.NewModifyRequest(samba.UserDN("alice"), nil)
-		change.Replace("unicodePwd", []string{password})
-		must(t, admin.Modify(change))
-	}
+	changePassword(t, samba, "alice", 3)
 	krb5 := filepath.Join(t.TempDir(), "krb5.conf")
 	kdc := strings.TrimSuffix(strings.TrimPrefix(samba.URL, "ldap://"), ":389")
 	must(t, os.WriteFile(krb5, []byte("[libdefaults]\ndns_lookup_kdc = false\n[realms]\nEXAMPLE.TEST = {\nkdc = "+kdc+"\n}\n"), 0o600))
@@ -128,6 +121,56 @@ func TestKinitWithAnOldPasswordIsNamed(t *testing.T) {
 	if all := status("alice") + status("u0") + report; strings.Contains(strings.ReplaceAll(all, "127.0.0.1:1", ""), "127.0.0.1") {
 		t.Errorf("factorlock's own binds show:\n%s", all)
 	}
+}
+
+func newerPassword(n int) string { return fmt.Sprint("Newer-pass-", n) }
+
+// changePassword sets each [newerPassword] from 1 to n.
+func changePassword(t *testing.T, samba *testenv.Server, user string, n int) {
+	admin, err := samba.Admin()
+	daemontest.Must(t, err)
+	defer func() { _ = admin.Close() }()
+	for i := range n {
+		password, _ := unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewEncoder().String(`"` + newerPassword(i+1) + `"`)
+		change := ldap.NewModifyRequest(samba.UserDN(user), nil)
+		change.Replace("unicodePwd", []string{password})
+		daemontest.Must(t, admin.Modify(change))
+	}
+}
+
+func TestAPasswordThatTheDomainDoesNotCountIsNotBlamed(t *testing.T) {
+	t.Parallel()
+	const threshold, phone, guesser = 5, "127.0.3.17", "127.0.6.66"
+	samba := daemontest.Directory(t, testenv.Samba, testenv.Options{NativeLimit: threshold, KDC: true, Defaults: true})
+	d := daemontest.Start(t, daemontest.Config{Server: samba, Store: `fallback = "unsupported"`, Tables: feedTables})
+	changePassword(t, samba, "alice", 3)
+	fail := func(n int, from, password string) {
+		for range n {
+			conn, err := ldap.DialURL(samba.URL, ldap.DialWithDialer(&net.Dialer{LocalAddr: &net.TCPAddr{IP: net.ParseIP(from)}}))
+			daemontest.Must(t, err)
+			if err := conn.Bind(samba.UserDN("alice"), password); !ldap.IsErrorWithCode(err, ldap.LDAPResultInvalidCredentials) {
+				t.Fatalf("got %v", err)
+			}
+			_ = conn.Close()
+		}
+	}
+	diagnosis := func() string {
+		wantMatch(t, factorlock(t, d, feedToken, "import", samba.AuditLog()), "exit 0")
+		account, err := d.Admin.Status(t.Context(), "alice")
+		if err != nil || account.Diagnosis == nil {
+			t.Fatalf("got %+v, %v", account, err)
+		}
+		return account.Diagnosis.Text
+	}
+	fail(8, phone, newerPassword(1))
+	wantMatch(t, diagnosis(), "^"+phone+` has failed .* That goes around factorlock\. `)
+	fail(threshold-1, guesser, "guess")
+	fail(5, phone, newerPassword(1))
+	wantMatch(t, diagnosis(), "^"+guesser+" has failed .* counts it")
+	fail(1, guesser, "guess")
+	fail(1, phone, newerPassword(1))
+	wantMatch(t, diagnosis(), "^"+guesser+" has failed .* has locked the account .* someone may be guessing")
+	wantMatch(t, factorlock(t, d, daemontest.AdminToken, "report"), "alice +"+guesser)
 }
 
 func consolePage(t *testing.T, d *daemontest.Daemon, path string) string {

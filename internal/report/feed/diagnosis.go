@@ -15,16 +15,26 @@ const (
 	worthTelling, beyondTyping = 3, 20
 )
 
+// effect says what the directory's own lockout made of a source's failures.
+type effect string
+
+const (
+	notKnown  effect = " That goes around factorlock."
+	isCounted effect = " That goes around factorlock, and the directory's own lockout counts it."
+	hasLocked effect = " The directory's own lockout has locked the account for a failure from there."
+)
+
+type suspect struct {
+	journal.Failing
+	effect effect
+}
+
 // diagnose claims only what the logs show. It is empty for a few failures that have locked nothing.
-func diagnose(culprit journal.Failing, changed time.Time, locked bool) string {
-	times := culprit.Times
+func diagnose(culprit suspect, changed time.Time) string {
+	times, outcome, locked := culprit.Times, string(culprit.effect), culprit.effect == hasLocked
 	before, _ := slices.BinarySearchFunc(times, changed, time.Time.Compare)
 	if !locked && len(times)-before < worthTelling {
 		return ""
-	}
-	outcome := " That goes around factorlock, and the directory's own lockout counts it."
-	if locked {
-		outcome = " The directory's own lockout has locked the account."
 	}
 	if len(times) == 0 {
 		return "The domain controller names " + name(culprit.Device) + " as the source of the lock." + outcome + advice(culprit.Device, false, locked)
@@ -46,17 +56,17 @@ func diagnose(culprit journal.Failing, changed time.Time, locked bool) string {
 }
 
 func advice(device journal.Device, stale, locked bool) string {
-	text := " Ask the user what runs there, and have them update or remove any saved password"
+	text := " If that device is the user's, have them update or remove any saved password there"
 	switch {
 	case device.Controller:
 		return " That is a domain controller, which most likely passed the password on. Import its own log too, to see the device."
 	case stale:
-		text = " That device most likely still has the old password. Update it there"
+		text = " If that device is the user's, it most likely still has the old password. Update it there"
 	}
 	if locked {
-		return text + " before you unlock the account."
+		text += " before you unlock the account"
 	}
-	return text + "."
+	return text + ". If it is not, someone may be guessing: stop that first."
 }
 
 // name quotes what a client chose, so that it can't read as part of the advice.

@@ -37,7 +37,7 @@ func TestDiagnosisClaimsOnlyWhatTheLogShows(t *testing.T) {
 		{culprit: failing(journal.Device{Source: "PC7", Claimed: true}), begins: `The domain controller names "PC7"`},
 		{culprit: failing(phone, -9, -8, -7, 5, 6), not: true},
 	} {
-		got := diagnose(c.culprit, changed, !c.not)
+		got := diagnose(suspect{c.culprit, map[bool]effect{false: hasLocked, true: isCounted}[c.not]}, changed)
 		if !strings.HasPrefix(got, c.begins) || strings.Contains(got, "old password") != c.stale || c.not != (got == "") {
 			t.Errorf("got %q, want %q", got, c.begins)
 		}

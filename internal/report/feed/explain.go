@@ -1,9 +1,11 @@
 package feed
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/factorlock/factorlock/client"
@@ -45,8 +47,11 @@ func (f *Feed) Explain(ctx context.Context, account *lockout.Account) client.Dir
 		sources = append(sources, findings.DirectorySource(s.Device, len(s.Times), s.Last))
 		state.Sources = &sources
 	}
-	if trail.Blamed && (lock != nil || account.Diagnosis == nil) {
-		f.blame(ctx, account, trail.Sources[0])
+	switch {
+	case lock != nil && trail.Blamed:
+		f.blame(ctx, account, suspect{trail.Sources[0], hasLocked})
+	case lock == nil && trail.Blamed && account.Diagnosis == nil:
+		f.blame(ctx, account, append(f.counted(ctx, account, trail), suspect{trail.Sources[0], notKnown})...)
 	}
 	return state
 }
@@ -62,13 +67,31 @@ func (f *Feed) servers(ctx context.Context, user lockout.User) (servers []client
 	return servers
 }
 
-func (f *Feed) blame(ctx context.Context, account *lockout.Account, culprit journal.Failing) {
+// counted has the source of each domain controller's last counted failure. The logs also hold failures that none counts.
+func (f *Feed) counted(ctx context.Context, account *lockout.Account, trail journal.Trail) (all []suspect) {
+	if account.Native.Count == nil || !slices.ContainsFunc(trail.Sources, func(s journal.Failing) bool { return len(s.Times) >= worthTelling }) {
+		return nil
+	}
+	for _, server := range f.Client.ServerCounts(ctx, account.User) {
+		if source, found := trail.SourceAt(server.Last); found && server.Failures > 0 {
+			all = append(all, suspect{source, isCounted})
+		}
+	}
+	return all
+}
+
+// blame tells of the first suspect of whom there is something to tell.
+func (f *Feed) blame(ctx context.Context, account *lockout.Account, suspects ...suspect) {
 	changed := account.PasswordChanged
 	if changed.IsZero() { // The account has it only with [smart].
 		entry, _ := f.Client.Users(nil).Refresh(ctx, account.User)
 		changed = entry.PasswordChanged
 	}
-	switch text, old := diagnose(culprit, changed, account.Native.Lock != nil), account.Diagnosis; {
+	var text string
+	for _, s := range suspects {
+		text = cmp.Or(text, diagnose(s, changed))
+	}
+	switch old := account.Diagnosis; {
 	case text == "":
 	case old == nil || old.Cause == lockout.CauseDirectory:
 		account.Diagnosis = &lockout.Diagnosis{Cause: lockout.CauseDirectory, Text: text}

@@ -34,8 +34,19 @@ type Failing struct {
 type Trail struct {
 	// Sources has the culprit first, then devices before domain controllers, and of each the latest first.
 	Sources []Failing
-	// Blamed is set if there is a culprit: the source of most wrong passwords before the lock, or before now.
+	// Blamed is set if there is a culprit: the source that set the lock, or without a lock, that of most wrong passwords lately.
 	Blamed bool
+	tries  []try
+}
+
+// SourceAt finds the source of the wrong password that a domain controller noted at some time.
+func (t Trail) SourceAt(noted time.Time) (Failing, bool) {
+	found := failureAt(t.tries, noted)
+	i := slices.IndexFunc(t.Sources, func(f Failing) bool { return found.Source != "" && keyOf(f.Device) == keyOf(found.Device) })
+	if i < 0 {
+		return Failing{}, false
+	}
+	return t.Sources[i], true
 }
 
 // DirectoryTrail takes the time at which the directory locked the user, or a zero time.
@@ -45,27 +56,34 @@ func (j *Journal) DirectoryTrail(ctx context.Context, user lockout.User, lock ti
 		if err != nil {
 			return err
 		}
-		// The failure that locked is logged at that moment. Until it is imported, an earlier typing mistake must not be blamed.
-		at, lag := lock, time.Minute
+		var culprit try
 		if lock.IsZero() {
-			at, lag = q.now, lockLag
+			var lately []try
+			lately, err = q.wrongBefore(ctx, accountOf(user), q.now, lockLag)
+			culprit = busiest(withoutEchoes(lately))
+		} else {
+			// Until the failure of that moment is imported, no earlier one must be blamed.
+			culprit, err = q.lockedBy(ctx, accountOf(user), lock, sameTry)
 		}
-		culprit, err := q.culprit(ctx, accountOf(user), at, lag)
 		trail = trailOf(tries, culprit)
 		return err
 	})
 	return trail, err
 }
 
+func keyOf(d Device) Device {
+	return Device{Source: d.Source, Protocol: d.Protocol, Claimed: d.Claimed}
+}
+
 func trailOf(tries []try, culprit try) Trail {
-	key := func(d Device) Device { return Device{Source: d.Source, Protocol: d.Protocol, Claimed: d.Claimed} }
+	distinct := withoutEchoes(tries)
 	byDevice := map[Device]Failing{}
 	if culprit.Source != "" {
-		byDevice[key(culprit.Device)] = Failing{Device: culprit.Device, Last: culprit.at}
+		byDevice[keyOf(culprit.Device)] = Failing{Device: culprit.Device, Last: culprit.at}
 	}
-	for _, t := range withoutEchoes(tries) {
-		if f := byDevice[key(t.Device)]; !t.own {
-			byDevice[key(t.Device)] = Failing{t.Device, append(f.Times, t.at), t.at, f.Partial || t.coarse || len(tries) == maxTrail}
+	for _, t := range distinct {
+		if f := byDevice[keyOf(t.Device)]; !t.own {
+			byDevice[keyOf(t.Device)] = Failing{t.Device, append(f.Times, t.at), t.at, f.Partial || t.coarse || len(tries) == maxTrail}
 		}
 	}
 	var sources []Failing
@@ -73,12 +91,12 @@ func trailOf(tries []try, culprit try) Trail {
 		sources = append(sources, f)
 	}
 	rank := func(f Failing) int64 {
-		return 2*bit(culprit.Source == "" || key(f.Device) != key(culprit.Device)) + bit(f.Controller || f.Source == "")
+		return 2*bit(culprit.Source == "" || keyOf(f.Device) != keyOf(culprit.Device)) + bit(f.Controller || f.Source == "")
 	}
 	slices.SortFunc(sources, func(a, b Failing) int {
 		return cmp.Or(cmp.Compare(rank(a), rank(b)), b.Last.Compare(a.Last), cmp.Compare(a.Source, b.Source), cmp.Compare(a.Protocol, b.Protocol))
 	})
-	return Trail{sources[:min(len(sources), maxTrailSources)], culprit.Source != ""}
+	return Trail{sources[:min(len(sources), maxTrailSources)], culprit.Source != "", distinct}
 }
 
 // DirectoryReport is what the domain controllers logged. It is empty where no log is imported.
@@ -111,7 +129,7 @@ func (q question) directoryReport(ctx context.Context) (r DirectoryReport, _ err
 	for i := 0; i < len(r.Locks.Items) && err == nil; i++ {
 		lock := &r.Locks.Items[i]
 		var culprit try
-		culprit, err = q.culprit(ctx, accountOf(lock.User), lock.Last, lockLag)
+		culprit, err = q.lockedBy(ctx, accountOf(lock.User), lock.Last, lockLag)
 		lock.Device = culprit.Device
 	}
 	if err != nil {

@@ -42,7 +42,7 @@ func (w *directoryWrite) findLocks(ctx context.Context, rows []directoryRow) err
 			return err
 		}
 		if len(stored) > 0 {
-			culprit, err := w.culprit(ctx, r.account, r.Time, lockLag)
+			culprit, err := w.lockedBy(ctx, r.account, r.Time, lockLag)
 			if err != nil {
 				return err
 			}
@@ -73,17 +73,4 @@ func (w *directoryWrite) knowsLock(ctx context.Context, sign directoryRow) (bool
 		}
 	}
 	return false, err
-}
-
-// lockLag is how long after a lock its first sign can come.
-const lockLag = 24 * time.Hour
-
-// culprit is a try of the device that brought about a lock, if the last failure came no more than lag before it.
-func (s session) culprit(ctx context.Context, account int64, lock time.Time, lag time.Duration) (try, error) {
-	const enough = 200
-	tries, err := s.directoryTries(ctx, account, listOf(dclog.WrongPassword, dclog.Lock), lock.Add(-lockLag), lock.Add(sameTry), enough)
-	if len(tries) == 0 || lock.Sub(tries[len(tries)-1].at) > lag {
-		return try{}, err
-	}
-	return blame(withoutEchoes(tries)), err
 }

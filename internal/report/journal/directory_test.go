@@ -121,7 +121,7 @@ func TestOneTryInSeveralLogsHasOneSource(t *testing.T) {
 		} {
 			same(s, name, s.sources(j, name), want)
 		}
-		same(s, "locks", locksIn(s.report(j).Directory.Locks.Items), []string{"dave 1 PC9", "alice 1 10.0.3.17", "carol 1 ", "erin 1 DC2"})
+		same(s, "locks", locksIn(s.report(j).Directory.Locks.Items), []string{"dave 1 DC2", "alice 1 10.0.3.17", "carol 1 ", "erin 1 DC2"})
 	})
 }
 
@@ -146,5 +146,47 @@ func TestAFloodOfDirectoryEventsIsBounded(t *testing.T) {
 		report := s.report(j)
 		same(s, "sprayers", report.Directory.Sprayers.Items, []journal.DirectorySprayer{{Source: "10.6.6.6", Names: 30, Count: 30}})
 		same(s, "the gap", report.Gaps.Items[0].Cause, journal.GapFolded)
+	})
+}
+
+// In each case a phone has failed more often, with a password that the domain doesn't count.
+func TestALockIsBlamedOnTheFailureThatSetIt(t *testing.T) {
+	onBoth(t, func(s *site) {
+		const guesser = "10.6.6.6"
+		type events = []journal.DirectoryEvent
+		wrong := func(second float64, from string) journal.DirectoryEvent {
+			return logged(second, dclog.WrongPassword, "", from)
+		}
+		lock := func(caller string) journal.DirectoryEvent { return inLog(2, logged(100.5, dclog.Lock, "", caller)) }
+		j, id := s.daemon(), int64(0)
+		for name, c := range map[string]struct {
+			events events
+			want   string
+		}{
+			"Samba":                           {events{wrong(100.2, phone), wrong(100.5, guesser), logged(101, dclog.LockedOut, "", phone)}, guesser},
+			"not imported yet":                {nil, ""},
+			"only the lock is audited":        {events{lock("PC7")}, "PC7"},
+			"the phone comes just before":     {events{wrong(99.5, phone), lock("PC7")}, "PC7"},
+			"the caller's failure is further": {events{wrong(100, "PC7"), wrong(100.5, phone), lock("PC7")}, "PC7"},
+			"the caller's address":            {events{wrong(100.49, guesser), lock("PC7"), wrong(101.5, phone)}, guesser},
+			"no caller":                       {events{wrong(99.5, phone), wrong(100.49, guesser), lock("")}, guesser},
+		} {
+			id += 1 << 32
+			for i := range 8 {
+				c.events = append(c.events, wrong(float64(20+10*i), phone))
+			}
+			for i := range c.events {
+				c.events[i].User, c.events[i].ID = user(name), c.events[i].ID+id
+			}
+			var announced, blamed string
+			for _, lock := range s.imported(j, c.events...).Locks {
+				announced = lock.Device.Source
+			}
+			trail, err := j.DirectoryTrail(s.Context(), user(name), wrong(100, "").Time)
+			if must(s, err); trail.Blamed {
+				blamed = trail.Sources[0].Source
+			}
+			same(s, name, []string{announced, blamed}, []string{c.want, c.want})
+		}
 	})
 }

@@ -87,31 +87,3 @@ func withoutEchoes(tries []try) (kept []try) {
 	slices.SortStableFunc(kept, func(a, b try) int { return a.at.Compare(b.at) })
 	return kept
 }
-
-// blame picks the source with the most of the last wrong passwords, or else the one that the lock itself names.
-// A domain controller is picked only where no device is known. For factorlock's own binds the Device is empty.
-func blame(tries []try) (worst try) {
-	const lastFew, pause = 10, time.Hour
-	counts, wrong, most := map[string]int{}, 0, 0
-	var later time.Time
-	for _, t := range slices.Backward(tries) {
-		if t.kind != dclog.WrongPassword && t.kind != dclog.Lock {
-			continue
-		}
-		if wrong == lastFew || !later.IsZero() && later.Sub(t.at) > pause {
-			break
-		}
-		if later = t.at; t.own {
-			t = try{own: true}
-		} else if t.Source == "" {
-			continue
-		}
-		if t.kind != dclog.Lock {
-			wrong, counts[t.Source] = wrong+1, counts[t.Source]+1
-		}
-		if score := 1 + counts[t.Source] + 2*lastFew*int(bit(!t.Controller)); score > most {
-			worst, most = t, score
-		}
-	}
-	return worst
-}
