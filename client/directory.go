@@ -10,7 +10,7 @@ import (
 // MaxImportSize is the most that one call of [Client.ImportDirectoryEvents] takes, in bytes.
 const MaxImportSize = 4 << 20
 
-// ImportDirectoryEvents sends whole events of a domain controller's log: Windows' XML, Winlogbeat's JSON or Samba's.
+// ImportDirectoryEvents sends whole events of a domain controller's log: Windows' XML, or the JSON of Winlogbeat, NXLog or Samba.
 // An event that is sent again counts once. It needs the role feed or admin, and gives [CodeUnsupported] without a
 // journal, or on a directory other than Active Directory.
 func (c *Client) ImportDirectoryEvents(ctx context.Context, log io.Reader) (Imported, error) {

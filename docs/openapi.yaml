@@ -423,7 +423,7 @@ paths:
       summary: Take events of a domain controller's log; needs [journal] and Active Directory
       x-role: feed
       requestBody:
-        description: "Up to 4 MiB of Windows' XML, Winlogbeat's JSON or Samba's JSON, under any content type. It is safe to send again."
+        description: "Up to 4 MiB of Windows' XML, or the JSON of Winlogbeat, NXLog or Samba, under any content type. It is safe to send again."
         content:
           text/plain:
             schema: { type: string }

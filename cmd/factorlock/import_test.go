@@ -16,6 +16,7 @@ import (
 	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
 	"github.com/factorlock/factorlock/internal/dev/dclogtest"
+	"github.com/factorlock/factorlock/internal/run/logimport"
 	"github.com/factorlock/factorlock/testenv"
 )
 
@@ -104,6 +105,32 @@ func TestImportOfFiles(t *testing.T) {
 	}
 }
 
+func TestImportOfNXLogAndOfUnknownForms(t *testing.T) {
+	t.Parallel()
+	d := daemontest.Start(t, daemontest.Config{Server: daemontest.Embedded(t, testenv.ProfileMSAD), Tables: feedTables})
+	at := time.Now().Add(-time.Hour).Truncate(time.Second)
+	failure := func(zone *time.Location) string {
+		return dclogtest.NXLog("dc1", 1, 4625, at.In(zone).Format(time.DateTime), "TargetUserName", "alice", "Status", "0xc000006d", "SubStatus", "0xc000006a", "IpAddress", "10.0.3.17")
+	}
+	imported := func(text string, flags ...string) string {
+		return factorlock(t, d, feedToken, append(flags, "import", saved(t, "log", text))...)
+	}
+	tokyo, err := time.LoadLocation("Asia/Tokyo")
+	daemontest.Must(t, err)
+	unrelated := dclogtest.NXLog("dc1", 2, 5156, "2026-01-05 09:00:00", "Timestamp", "2026-01-05T09:00:00Z")
+	wantMatch(t, imported(failure(tokyo)+unrelated, "--time-zone=Asia/Tokyo"), `^Stored 1 event. Of other kinds: 1.\nexit 0`)
+	wantMatch(t, imported(failure(time.Local)), `log: its times have no zone, .*--time-zone\nStored 0 events. Known already: 1.\nexit 0`)
+	if account, err := d.Admin.Status(t.Context(), "alice"); err != nil || !(*account.Directory.Sources)[0].Last.Equal(at) {
+		t.Errorf("got %+v, %v", account.Directory.Sources, err)
+	}
+	wantMatch(t, imported("", "--time-zone=Mars"), `unknown time zone Mars.*\n(.*\n)*exit 2`)
+
+	unknown := strings.Repeat(`{"Id": 4625, "Timestamp": "2026-01-05T09:00:00Z"}`+"\n", 3)
+	wantMatch(t, imported(unknown), `log: it holds no events in a known form.*\n.*\nexit 1`)
+	wantMatch(t, imported(failures(1, at)+unknown), `^.*log: event 2, on line 2: it is in none of the known forms.*\nStored 1 event. Unreadable: 3.\nexit 1`)
+	wantMatch(t, imported("PK\x03\x04\n"+failures(2, at)), `log: it is a zip file; unpack it first\nStored 0 events.\nexit 1`)
+}
+
 func TestImportSaysWhatTheDaemonLacks(t *testing.T) {
 	t.Parallel()
 	for profile, lack := range map[testenv.Profile]string{testenv.ProfileMSAD: `add \[journal\]`, testenv.ProfileOpenLDAP: "only Active Directory"} {
@@ -143,7 +170,7 @@ func TestFollowOutlastsRotationsAndARestart(t *testing.T) {
 	config, err := os.ReadFile(d.ConfigPath)
 	must(t, err)
 	must(t, os.WriteFile(d.ConfigPath, bytes.Replace(config, []byte("127.0.0.1:0"), []byte(strings.TrimPrefix(d.API, "http://")), 1), 0o600))
-	time.Sleep(2 * importPace)
+	time.Sleep(2 * logimport.Pace)
 	d = daemontest.Launch(t, d.ConfigPath)
 	await(5)
 	wantMatch(t, stop(), "trying again", `Stored [45] events. Known already: [12].\nexit 0`)

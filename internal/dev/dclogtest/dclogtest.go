@@ -19,6 +19,15 @@ func Windows(computer string, record, code int, at time.Time, data ...string) st
 		code, at.UTC().Format(time.RFC3339Nano), record, computer, fields.String())
 }
 
+// NXLog is an event as NXLog's to_json writes it. at is its EventTime, and data is as for [Windows].
+func NXLog(computer string, record, code int, at string, data ...string) string {
+	var fields strings.Builder
+	for i := 0; i < len(data); i += 2 {
+		fmt.Fprintf(&fields, ",%q:%q", data[i], data[i+1])
+	}
+	return fmt.Sprintf(`{"EventTime":%q,"Hostname":"%s.example.test","EventID":%d,"RecordNumber":%d,"Channel":"Security"%s}`+"\r\n", at, computer, code, record, fields.String())
+}
+
 // Samba is a line of auth_json_audit. how is "kerberos", or the description of an LDAP bind; status follows NT_STATUS_.
 func Samba(at time.Time, how, status, account, address string) string {
 	service := "LDAP"

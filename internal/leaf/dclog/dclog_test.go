@@ -31,6 +31,7 @@ var (
 	sambaEvent = dclogtest.Samba(at, "kerberos", "WRONG_PASSWORD", "zoë", "10.0.3.17")
 	beatEvent  = `{"@timestamp":"2026-01-05T09:00:00.000Z","winlog":{"event_id":4771,"record_id":"7","computer_name":"DC1.EXAMPLE.TEST",` +
 		`"keywords":["a"],"event_data":{"TargetUserName":"zoë","Status":"0x18"}},"source":{"ip":"10.0.3.17"}}` + "\n"
+	nxlogEvent    = dclogtest.NXLog("dc1", 7, 4771, "2026-01-05T10:00:00+01:00", "TargetUserName", "zoë", "Status", "0x18", "IpAddress", "::ffff:10.0.3.17")
 	wrongKerberos = dclog.Event{Kind: dclog.WrongPassword, Time: at, Account: "zoë", Protocol: dclog.Kerberos, Address: device}
 )
 
@@ -57,7 +58,7 @@ func read(source io.Reader) (events []dclog.Event, bad []string, _ error) {
 func want(t *testing.T, text string, wantBad []string, wanted ...dclog.Event) {
 	t.Helper()
 	events, bad, err := read(iotest.HalfReader(strings.NewReader(text)))
-	diff := cmp.Diff(wanted, events, cmpopts.EquateComparable(netip.Addr{}), cmpopts.IgnoreFields(dclog.Event{}, "ID", "Log")) + cmp.Diff(wantBad, bad)
+	diff := cmp.Diff(wanted, events, cmpopts.EquateComparable(netip.Addr{}), cmpopts.IgnoreFields(dclog.Event{}, "ID", "Log", "Keeper")) + cmp.Diff(wantBad, bad)
 	if err != nil || diff != "" {
 		t.Errorf("%.400q: %v (-want +got):\n%s", text, err, diff)
 	}
@@ -87,13 +88,18 @@ func TestWhatEachEventMeans(t *testing.T) {
 		logon(4624, bind...):                   {Kind: dclog.Bind, Protocol: dclog.LDAP, Address: device},
 		samba("simple bind/TLS", "OK"):         {Kind: dclog.Bind, Protocol: dclog.LDAP, Address: device},
 		samba("NTLMSSP", "ACCOUNT_LOCKED_OUT"): {Kind: dclog.LockedOut, Protocol: dclog.NTLM, Address: device, Workstation: "PC7"},
-		strings.Replace(sambaEvent, "ipv4:10.0.3.17", "ipv6:2001:db8::17", 1): {Kind: dclog.WrongPassword, Protocol: dclog.Kerberos, Address: netip.MustParseAddr("2001:db8::17")},
-		logon(4625, "TargetDomainName", "dc1"):                                {},
-		logon(4624):                                                           {},
-		windows(4776, "Status", "0x0"):                                        {},
-		windows(4771, "Status", "0x25"):                                       {},
-		samba("kerberos", "OK"):                                               {},
-		`{"timestamp": "2026-01-05T10:00:00.000000+0100", "type": "Authorization"}`: {},
+		strings.Replace(sambaEvent, "ipv4:10.0.3.17", "ipv6:2001:db8::17", 1):                             {Kind: dclog.WrongPassword, Protocol: dclog.Kerberos, Address: netip.MustParseAddr("2001:db8::17")},
+		logon(4625, "TargetDomainName", "dc1"):                                                            {},
+		logon(4625, "TargetDomainName", "."):                                                              {},
+		logon(4625, "TargetDomainName", "DC1.example.test"):                                               {},
+		logon(4625, "TargetUserName", `.\zoë`):                                                            {},
+		strings.Replace(logon(4625, "TargetDomainName", "A-VERY-LONG-HOS"), "dc1", "a-very-long-host", 1): {},
+		strings.Replace(windows(4625), "</System>", "<Channel>Application</Channel></System>", 1):         {},
+		logon(4624):                     {},
+		windows(4776, "Status", "0x0"):  {},
+		windows(4771, "Status", "0x25"): {},
+		samba("kerberos", "OK"):         {},
+		`{"timestamp": "2026-01-05T10:00:00.000000+0100", "type": "Authorization", "Authorization": {}}`: {},
 	} {
 		if event.Time = at; event.Kind != dclog.Other {
 			event.Account = "zoë"
@@ -116,6 +122,7 @@ var forms = []string{
 	"[" + strings.TrimSpace(beatEvent) + "," + beatEvent + "]",
 	pretty("[" + beatEvent + "," + sambaEvent + "]"),
 	beatEvent + "\uFEFF" + xmlEvent,
+	nxlogEvent + pretty(nxlogEvent),
 }
 
 func TestFilesAsPeopleSaveThem(t *testing.T) {
@@ -136,7 +143,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 func TestAnEventHasOneIDInEveryForm(t *testing.T) {
 	other := func(from, to string) string { return strings.Replace(xmlEvent, from, to, 1) }
 	events, _, _ := read(strings.NewReader(xmlEvent + beatEvent + other(">7<", ">8<") + other("dc1", "dc2") + other("-05T", "-06T") +
-		sambaEvent + strings.Replace(sambaEvent, "zoë", "a password", 1) + strings.Replace(sambaEvent, ".000000", ".000001", 1)))
+		sambaEvent + strings.Replace(sambaEvent, "zoë", "a password", 1) + strings.Replace(sambaEvent, ".000000", ".000001", 1) + nxlogEvent))
 	var firsts []int
 	first := map[int64]int{}
 	for i, event := range events {
@@ -145,13 +152,32 @@ func TestAnEventHasOneIDInEveryForm(t *testing.T) {
 		}
 		firsts = append(firsts, first[event.ID])
 	}
-	if diff := cmp.Diff([]int{0, 0, 2, 3, 4, 5, 5, 7}, firsts); diff != "" {
+	if diff := cmp.Diff([]int{0, 0, 2, 3, 4, 5, 5, 7, 0}, firsts); diff != "" {
 		t.Error(diff)
 	}
 }
 
+func TestNXLogsTimesWithoutAZone(t *testing.T) {
+	event := func(time string, more ...string) string {
+		return dclogtest.NXLog("dc1", 7, 4771, time, append(more, "TargetUserName", "zoë", "Status", "0x18", "IpAddress", "10.0.3.17")...)
+	}
+	for text, assumed := range map[string]bool{
+		event("2026-01-05 11:00:00"): true, event("2026-01-05T11:00:00.000"): true, event("2026-01-05 10:00:00 +0100"): false,
+		event("2026-01-05 04:00:00", "EventReceivedTime", "2026-01-05 06:07:00", "@timestamp", "2026-01-05T11:07:02.5Z"): false,
+		event("2026-01-05 11:00:00", "@timestamp", "2026-02-01T00:00:00Z"):                                               true,
+	} {
+		reader := dclog.NewReader(strings.NewReader(text))
+		reader.Zone = time.FixedZone("", 2*3600)
+		if got, err := reader.Next(); err != nil || !got.Time.Equal(at) || reader.ZoneAssumed() != assumed {
+			t.Errorf("%s: got %v, %v, assumed: %v", text, got.Time, err, reader.ZoneAssumed())
+		}
+		want(t, string(reader.Text()), nil, wrongKerberos)
+	}
+	want(t, event("2026-01-05 11:00:00"), []string{"event 1, on line 1: it has no time with a zone, such as 2026-01-02T15:04:05Z"})
+}
+
 func TestAHalfWrittenEventCostsNoOther(t *testing.T) {
-	for _, event := range []string{xmlEvent, sambaEvent, beatEvent, pretty(beatEvent)} {
+	for _, event := range []string{xmlEvent, sambaEvent, beatEvent, nxlogEvent, pretty(beatEvent)} {
 		whole := strings.TrimSpace(event)
 		for cut := len("<Event "); cut < len(whole)-1; cut++ {
 			texts := []string{event + whole[:cut] + "\n" + event, whole[cut:] + "\n" + event + event}
@@ -175,13 +201,14 @@ func TestABadEventIsNamed(t *testing.T) {
 		`{"a":` + strings.Repeat("[", 32) + strings.Repeat("]", 32) + "}":   "it is nested deeper than 32 levels",
 		"<Event>" + strings.Repeat("<a>", 32) + "</Event>":                  "it is nested deeper than 32 levels",
 		`<Event><!DOCTYPE a [<!ENTITY secret "b">]><a>&secret;</a></Event>`: "it is not well-formed XML",
-		`{"secret" 1}`:                                     "it is not valid JSON",
-		`{"Authentication": {"status": 1}}`:                `its field "Authentication.Status" has the wrong type`,
-		"samba[1]: " + sambaEvent:                          "its start is missing, or follows other text on its line",
-		windows(4771):                                      "its Status is missing, or is no number",
-		windows(4740, "TargetUserName", "-"):               "it names no account",
-		strings.Replace(xmlEvent, ":00Z", ":00", 1):        "it has no time with a zone, such as 2026-01-02T15:04:05Z",
-		strings.Replace(sambaEvent, "status", "statis", 1): "it has no status",
+		`{"EventID": 4625, "Computer": "dc1"}`:                              dclog.ErrUnknownEvent.Error(),
+		`{"secret" 1}`:                                                      "it is not valid JSON",
+		`{"Authentication": {"status": 1}}`:                                 `its field "Authentication.Status" has the wrong type`,
+		"samba[1]: " + sambaEvent:                                           "its start is missing, or follows other text on its line",
+		windows(4771):                                                       "its Status is missing, or is no number",
+		windows(4740, "TargetUserName", "-"):                                "it names no account",
+		strings.Replace(xmlEvent, ":00Z", ":00", 1):                         "it has no time with a zone, such as 2026-01-02T15:04:05Z",
+		strings.Replace(sambaEvent, "status", "statis", 1):                  "it has no status",
 	} {
 		want(t, sambaEvent+text+"\n"+xmlEvent, []string{"event 2, on line 2: " + cause}, wrongKerberos, wrongKerberos)
 	}
@@ -200,6 +227,9 @@ func TestANameCannotForgeAnEvent(t *testing.T) {
 func TestOtherFilesAreRefused(t *testing.T) {
 	for text, wanted := range map[string]error{
 		"ElfFile\x00\x00\x00": dclog.ErrBinary, "Keywords,Date and Time\nAudit Failure,1/5/2026": dclog.ErrFormat, `[{"Id": 4740}]`: dclog.ErrFormat,
+		`{"Id": 4740} {"Timestamp": "2026-01-05T09:00:00Z"} {"timestamp": "2026-01-05T09:00:00Z", "type": "login"} {"cut`: dclog.ErrFormat,
+		"<Event><Id>4740</Id></Event>": dclog.ErrFormat,
+		"PK\x03\x04\n" + sambaEvent:    dclog.ErrPacked, strings.Repeat("\x00", 257) + "ustar\x00\n" + sambaEvent: dclog.ErrPacked,
 	} {
 		if _, _, err := read(strings.NewReader(text)); !errors.Is(err, wanted) {
 			t.Errorf("%q: got %v", text, err)

@@ -1,5 +1,5 @@
 // Package dclog reads the sign-ins in the logs of Active Directory's domain controllers: Windows' events as XML or
-// as Winlogbeat's JSON, and Samba's JSON. It streams, and a bad event costs no other.
+// as Winlogbeat's or NXLog's JSON, and Samba's JSON. It streams, and a bad event costs no other.
 package dclog
 
 import (
@@ -59,6 +59,9 @@ type Event struct {
 	Workstation, Process string
 	// AtController is set where the event itself shows that it came from the domain controller that logged it.
 	AtController bool
+	// Keeper is the computer that keeps the account, where the event shows that. A PC logs its local accounts as a
+	// domain controller does the domain's.
+	Keeper string
 }
 
 // maxName is above any name that Active Directory takes.
@@ -71,7 +74,7 @@ var (
 
 func parseTime(text string) time.Time {
 	text = strings.Replace(strings.TrimSpace(text), " ", "T", 1)
-	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05Z0700"} {
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05Z0700", "2006-01-02T15:04:05 Z0700", "2006-01-02T15:04:05 Z07:00"} {
 		if t, err := time.Parse(layout, text); err == nil {
 			return t.UTC()
 		}

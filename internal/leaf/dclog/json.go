@@ -29,29 +29,29 @@ type sambaEvent struct {
 }
 
 type jsonEvent struct {
-	Timestamp      string
-	Authentication *sambaEvent
+	Timestamp, Type string
+	Authentication  *sambaEvent
 
 	BeatTime string `json:"@timestamp"`
 	Winlog   *struct {
-		Code     scalar            `json:"event_id"`
-		Record   scalar            `json:"record_id"`
-		Computer string            `json:"computer_name"`
+		Code     scalar `json:"event_id"`
+		Record   scalar `json:"record_id"`
+		Computer string `json:"computer_name"`
+		Channel  string
 		Data     map[string]scalar `json:"event_data"`
 	}
 	// Winlogbeat's ingest pipeline moves fields here.
 	Source  struct{ IP, Domain string }
 	Process struct{ Executable string }
 	User    struct{ Name string }
+
+	// NXLog has these, and the event's own fields beside them.
+	EventID, Hostname scalar
 }
 
-var (
-	sambaStatuses = map[string]Kind{"NT_STATUS_WRONG_PASSWORD": WrongPassword, "NT_STATUS_ACCOUNT_LOCKED_OUT": LockedOut, "NT_STATUS_NO_SUCH_USER": NoSuchUser}
-	// errForeign is for JSON that is no event of a known log.
-	errForeign = errors.New("foreign")
-)
+var sambaStatuses = map[string]Kind{"NT_STATUS_WRONG_PASSWORD": WrongPassword, "NT_STATUS_ACCOUNT_LOCKED_OUT": LockedOut, "NT_STATUS_NO_SUCH_USER": NoSuchUser}
 
-func parseJSON(text []byte) (Event, error) {
+func (r *Reader) parseJSON(text []byte) (Event, error) {
 	var j jsonEvent
 	err := json.Unmarshal(text, &j)
 	mismatch, isMismatch := errors.AsType[*json.UnmarshalTypeError](err)
@@ -65,14 +65,20 @@ func parseJSON(text []byte) (Event, error) {
 		return j.Authentication.event(j.Timestamp)
 	case j.Winlog != nil:
 		return j.windows().event()
-	case j.Timestamp != "":
+	}
+	var fields map[string]scalar
+	_ = json.Unmarshal(text, &fields) // It is an object, and any value is a scalar.
+	switch {
+	case j.EventID != "" && j.Hostname != "":
+		return r.nxlog(fields)
+	case fields["timestamp"] != "" && strings.HasPrefix(string(fields[j.Type]), "{"): // Samba names an event's body for its type.
 		return Event{Time: parseTime(j.Timestamp)}, nil
 	}
-	return Event{}, errForeign
+	return Event{}, ErrUnknownEvent
 }
 
 func (j jsonEvent) windows() windowsEvent {
-	w := windowsEvent{code: string(j.Winlog.Code), time: j.BeatTime, computer: j.Winlog.Computer, record: string(j.Winlog.Record), data: map[string]string{
+	w := windowsEvent{code: string(j.Winlog.Code), time: j.BeatTime, computer: j.Winlog.Computer, record: string(j.Winlog.Record), channel: j.Winlog.Channel, data: map[string]string{
 		"IpAddress": j.Source.IP, "WorkstationName": j.Source.Domain, "ProcessName": j.Process.Executable,
 	}}
 	if w.code != "4740" { // There the user is whoever set the lock.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"time"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/charmap"
@@ -18,11 +19,27 @@ const (
 	MaxDepth     = 32
 )
 
+const knownForms = "Windows' XML (wevtutil qe /f:xml), Winlogbeat's or NXLog's JSON, or Samba's auth_json_audit"
+
 // The errors about a whole text.
 var (
 	ErrBinary = errors.New("it is a binary .evtx file; on Windows, convert it with: wevtutil qe FILE.evtx /lf:true /f:xml /uni:true > events.xml")
-	ErrFormat = errors.New("it holds no events in a known form: Windows' XML (wevtutil qe /f:xml), Winlogbeat's JSON, or Samba's auth_json_audit")
+	ErrPacked = errors.New("unpack it first")
+	ErrFormat = errors.New("it holds no events in a known form: " + knownForms)
 )
+
+// ErrUnknownEvent is the cause of a [BadEvent] that some other program wrote.
+var ErrUnknownEvent = errors.New("it is in none of the known forms: " + knownForms)
+
+// packings shows each kind of packed file by its bytes at an offset.
+var packings = []struct {
+	name   string
+	offset int
+	mark   string
+}{
+	{"zip", 0, "PK\x03\x04"}, {"zip", 0, "PK\x05\x06"}, {"gzip", 0, "\x1f\x8b"}, {"7z", 0, "7z\xbc\xaf"}, {"xz", 0, "\xfd7zXZ"},
+	{"bzip2", 0, "BZh"}, {"zstd", 0, "\x28\xb5\x2f\xfd"}, {"tar", 257, "ustar\x00"}, {"tar", 257, "ustar  \x00"},
+}
 
 var (
 	errTooLarge = fmt.Errorf("it is larger than %d KiB", MaxEventSize>>10)
@@ -42,13 +59,19 @@ func (b *BadEvent) Error() string {
 	return fmt.Sprintf("event %d, on line %d: %v", b.Number, b.Line, b.Cause)
 }
 
+func (b *BadEvent) Unwrap() error { return b.Cause }
+
 // Reader reads events from UTF-8 or UTF-16 text, and holds one at a time.
 type Reader struct {
+	// Zone, if set, is for NXLog's times that show none.
+	Zone *time.Location
+
 	source io.Reader
 	scanner
 	events int
 	// known is set by an event in a known form, and unknown by anything else.
 	known, unknown bool
+	zoneAssumed    bool
 }
 
 // NewReader reads nothing yet.
@@ -75,22 +98,23 @@ func (r *Reader) Next() (Event, error) {
 			continue
 		}
 		var event Event
-		if r.events++; fault == nil {
+		if r.events, r.zoneAssumed = r.events+1, false; fault == nil {
 			event, fault = r.parse()
 		}
-		if errors.Is(fault, errForeign) {
-			r.unknown = true
-			return Event{}, nil
-		}
-		if r.known = true; fault != nil {
+		if fault != nil {
+			r.unknown = r.unknown || errors.Is(fault, ErrUnknownEvent)
 			return Event{}, &BadEvent{r.events, r.startLine + 1, fault}
 		}
+		r.known = true
 		return event, nil
 	}
 }
 
-// Text is the last event as it was written, in UTF-8 or Windows-1252. It holds until the next call of [Reader.Next].
+// Text is the last event as it was written, in UTF-8 or Windows-1252, and with a zone to its time. It holds until the next call of [Reader.Next].
 func (r *Reader) Text() []byte { return r.text }
+
+// ZoneAssumed reports whether the last event's time rests on [Reader.Zone].
+func (r *Reader) ZoneAssumed() bool { return r.zoneAssumed }
 
 func (r *Reader) parse() (Event, error) {
 	text := r.text
@@ -101,7 +125,7 @@ func (r *Reader) parse() (Event, error) {
 	if text[0] == '<' {
 		return parseXML(text)
 	}
-	return parseJSON(text)
+	return r.parseJSON(text)
 }
 
 func (r *Reader) open() error {
@@ -110,6 +134,12 @@ func (r *Reader) open() error {
 	head, err := in.Peek(len(evtx))
 	if err != nil && !errors.Is(err, io.EOF) {
 		return err
+	}
+	start, _ := in.Peek(in.Buffered()) // To ask for more would wait for a growing file.
+	for _, p := range packings {
+		if bytes.HasPrefix(start[min(p.offset, len(start)):], []byte(p.mark)) {
+			return fmt.Errorf("it is a %s file; %w", p.name, ErrPacked)
+		}
 	}
 	// Without a byte order mark, UTF-16 shows by the zero beside an ASCII character.
 	utf16 := func(order unicode.Endianness) *bufio.Reader {

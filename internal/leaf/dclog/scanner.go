@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"cmp"
+	"errors"
 	"io"
 	"strings"
 )
@@ -29,6 +30,9 @@ type scanner struct {
 const separators = " \t\r\n[],-\x00\x1a\xEF\xBB\xBF"
 
 const endOfXML = "</Event>"
+
+// errForeign is for text between events.
+var errForeign = errors.New("foreign")
 
 // peek returns the next byte, and false at the end.
 func (s *scanner) peek() (byte, bool) {
@@ -114,7 +118,7 @@ func (s *scanner) scanOther() error {
 	for c, ok := s.peek(); ok && c != '\n' && c != '\r' && (c != '<' || s.sawJSON || !s.atXMLEvent()); c, ok = s.peek() {
 		s.take()
 	}
-	for _, mark := range []string{endOfXML, `"Authentication"`, `"winlog"`} {
+	for _, mark := range []string{endOfXML, `"Authentication"`, `"winlog"`, `"EventID"`} {
 		if bytes.Contains(s.text, []byte(mark)) {
 			return errNoStart
 		}
@@ -144,7 +148,7 @@ func (s *scanner) scanJSON() (fault error) {
 		case !ok, inString && (c == '\n' || c == '\r'):
 			return cmp.Or(fault, errCutShort)
 		// The next event shows by its first key, or by its place on the line.
-		case c == '{' && (!s.inLine && s.indent <= indent || s.at(`{"timestamp"`) || s.at(`{"@timestamp"`)):
+		case c == '{' && (!s.inLine && s.indent <= indent || s.at(`{"timestamp"`) || s.at(`{"@timestamp"`) || s.at(`{"EventTime"`)):
 			return cmp.Or(fault, errCutShort)
 		case escaped:
 			escaped = false

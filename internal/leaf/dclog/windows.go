@@ -4,14 +4,15 @@ import (
 	"cmp"
 	"errors"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 )
 
 // windowsEvent holds fields only, since the text of a message is translated.
 type windowsEvent struct {
-	code, time, computer, record string
-	data                         map[string]string
+	code, time, computer, record, channel string
+	data                                  map[string]string
 }
 
 var (
@@ -32,16 +33,22 @@ func (w windowsEvent) status(name string, kinds map[uint64]Kind) (Kind, error) {
 func (w windowsEvent) event() (e Event, err error) {
 	e = Event{Time: parseTime(w.time), Account: w.field("TargetUserName"), Address: parseAddress(w.field("IpAddress"))}
 	code, host := strings.TrimSpace(w.code), HostName(w.computer)
+	switch channel := strings.ToLower(given(w.channel)); {
+	case code == "":
+		return Event{}, ErrUnknownEvent
+	case channel != "" && channel != "security" && channel != "forwardedevents":
+		return e.checked() // Other logs use the same numbers.
+	}
 	switch code {
 	case "4768", "4771":
-		e.Protocol = Kerberos
+		e.Protocol, e.Keeper = Kerberos, host
 		_, e.Domain, _ = strings.Cut(w.field("ServiceName"), "/")
 		e.Kind, err = w.status("Status", kerberosErrors)
 	case "4776":
-		e.Protocol, e.Workstation = NTLM, ComputerName(w.field("Workstation"))
+		e.Protocol, e.Workstation, e.Keeper = NTLM, ComputerName(w.field("Workstation")), host
 		e.Kind, err = w.status("Status", ntStatuses)
 	case "4740":
-		e.Kind, e.Workstation = Lock, ComputerName(w.field("TargetDomainName"))
+		e.Kind, e.Workstation, e.Keeper = Lock, ComputerName(w.field("TargetDomainName")), host
 	case "4624":
 		if w.readLogon(&e); e.Protocol == LDAP {
 			e.Kind = Bind
@@ -51,8 +58,8 @@ func (w windowsEvent) event() (e Event, err error) {
 		if e.Kind, _ = w.status("SubStatus", ntStatuses); e.Kind == Other {
 			e.Kind, err = w.status("Status", ntStatuses)
 		}
-		if host != "" && ComputerName(e.Domain) == host {
-			e.Kind = Other // An account of that computer, and not of the domain.
+		if w.isLocal(e) {
+			e.Kind = Other
 		}
 	}
 	if err != nil {
@@ -67,6 +74,18 @@ func (w windowsEvent) event() (e Event, err error) {
 	record := cmp.Or(strings.TrimSpace(w.record), code+w.time+e.Address.String()+e.Workstation)
 	e.ID, e.Log = digest(host, record, strconv.FormatInt(e.Time.Unix(), 10)), digest(host, code)
 	return e.checked()
+}
+
+// isLocal reports whether a logon named an account of the computer that logged it, and not one of the domain.
+func (w windowsEvent) isLocal(e Event) bool {
+	const netBIOSLength = 15
+	domain, _, qualified := strings.Cut(e.Account, `\`)
+	if !qualified {
+		domain = e.Domain
+	}
+	host := HostName(w.computer)
+	names := []string{".", "LOCALHOST", host, host[:min(len(host), netBIOSLength)], ComputerName(w.computer)}
+	return domain != "" && slices.Contains(names, ComputerName(domain))
 }
 
 func (w windowsEvent) readLogon(e *Event) {

@@ -64,6 +64,8 @@ func parseXML(text []byte) (Event, error) {
 				w.record = string(content)
 			case "Computer":
 				w.computer = string(content)
+			case "Channel":
+				w.channel = string(content)
 			case "Data":
 				w.data[field] = string(content)
 			}

@@ -30,6 +30,8 @@ type cache struct {
 	service string
 	// controllers holds their names and addresses.
 	controllers map[string]bool
+	// listed is set if the directory names its domain controllers.
+	listed bool
 }
 
 func nameOf(e dclog.Event) directory.LoggedName {
@@ -41,6 +43,22 @@ func (c *cache) isController(e dclog.Event) bool {
 		return c.controllers[e.Address.String()]
 	}
 	return c.controllers[e.Workstation]
+}
+
+// passOverLocal makes nothing of the events about a PC's own accounts, and counts them.
+func (c *cache) passOverLocal(events []dclog.Event) (n int) {
+	for _, e := range events {
+		// No other computer serves Kerberos. This one may have been retired since.
+		if e.Protocol == dclog.Kerberos && e.Keeper != "" && len(c.controllers) < maxCachedNames {
+			c.controllers[e.Keeper] = true
+		}
+	}
+	for i, e := range events {
+		if c.listed && e.Keeper != "" && !c.controllers[e.Keeper] {
+			events[i], n = dclog.Event{Time: e.Time}, n+1
+		}
+	}
+	return n
 }
 
 func (f *Feed) refresh(ctx context.Context) error {
@@ -55,7 +73,7 @@ func (f *Feed) refresh(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	fresh := cache{time.Now(), map[directory.LoggedName]lockout.User{}, service.Name, map[string]bool{}}
+	fresh := cache{time.Now(), map[directory.LoggedName]lockout.User{}, service.Name, map[string]bool{}, len(hosts) > 0}
 	for _, host := range hosts {
 		fresh.controllers[dclog.HostName(host)] = true
 	}

@@ -79,10 +79,15 @@ func (f *Feed) Take(ctx context.Context, text io.Reader) (client.Imported, error
 		return result, ctx.Err()
 	}
 	defer func() { <-f.turn }()
+	if err := f.refresh(ctx); err != nil {
+		return result, err
+	}
+	local := f.cache.passOverLocal(events)
 	feed, err := f.identify(ctx, events)
 	if err != nil {
 		return result, err
 	}
+	result.Other += local
 	stored, err := f.Journal.Import(ctx, feed)
 	for _, lock := range stored.Locks {
 		if f.Journal.Now().Sub(lock.Last) < newsFor {
@@ -121,9 +126,6 @@ func read(text io.Reader) (events []dclog.Event, result client.Imported, _ error
 
 // identify finds out whom and where the events are about.
 func (f *Feed) identify(ctx context.Context, events []dclog.Event) (feed journal.Feed, _ error) {
-	if err := f.refresh(ctx); err != nil {
-		return feed, err
-	}
 	if err := f.lookUp(ctx, events); err != nil {
 		return feed, err
 	}

@@ -98,6 +98,13 @@ func TestFeed(t *testing.T) {
 		take(bind(4624, 0, "factorlock", "192.0.2.1"), bind(4624, 0, "alice", "192.0.2.2"))
 		want(t, "bob", "192.0.2.2 ldap 1")
 	})
+	t.Run("a PC's own account of the same name", func(t *testing.T) {
+		take(event("pc7", 4625, 0, "bob", "SubStatus", "0xc000006a", "TargetDomainName", ".", "IpAddress", "10.0.7.7"),
+			event("pc7", 4776, time.Minute, "bob", "Status", "0xc000006a", "Workstation", "PC7"), event("pc7", 4740, time.Minute, "bob", "TargetDomainName", "PC7"))
+		if want(t, "bob", "192.0.2.2 ldap 1"); len(locks) != 1 {
+			t.Errorf("locks: %q", locks)
+		}
+	})
 	t.Run("few look-ups, and no name that matches nobody", func(t *testing.T) {
 		var events []string
 		for i := range 1000 {

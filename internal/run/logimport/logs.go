@@ -1,7 +1,8 @@
-package main
+package logimport
 
 import (
 	"bufio"
+	"cmp"
 	"compress/gzip"
 	"context"
 	"errors"
@@ -17,30 +18,27 @@ import (
 	"github.com/factorlock/factorlock/internal/leaf/dclog"
 )
 
-const (
-	// followPause is how often the end of a growing file is looked at.
-	followPause = 250 * time.Millisecond
-	// retireAfter is how long a file that was rotated twice must be quiet before it is closed.
-	retireAfter = time.Hour
-)
-
 // logEntry is an event with its text, or an error that names its file.
 type logEntry struct {
 	dclog.Event
 	text []byte
 	err  error
+	// notice marks an error that loses no event, and again one that this file has had before.
+	notice, again bool
 }
 
 // logs reads files in turn, or side by side if it follows them.
 type logs struct {
 	entries chan logEntry
+	zone    *time.Location
 	// size is 0 where it is not known.
 	size int64
 	read atomic.Int64
 }
 
-func readLogs(ctx context.Context, files []string, stdin io.Reader, follow bool) *logs {
-	l := &logs{entries: make(chan logEntry, 64)}
+func readLogs(ctx context.Context, options Options) *logs {
+	l := &logs{entries: make(chan logEntry, 64), zone: options.Zone}
+	files, follow := options.Files, options.Follow
 	if len(files) == 0 {
 		files = []string{"-"}
 	}
@@ -56,7 +54,7 @@ func readLogs(ctx context.Context, files []string, stdin io.Reader, follow bool)
 			reading.Go(func() {
 				switch {
 				case name == "-":
-					l.readText(ctx, "standard input", stdin)
+					l.readText(ctx, "standard input", options.Stdin)
 				case follow:
 					l.followFile(ctx, name)
 				default:
@@ -137,12 +135,23 @@ func (l *logs) readText(ctx context.Context, name string, text io.Reader) {
 		l.pass(ctx, name, logEntry{err: err})
 		return
 	}
-	for reader := dclog.NewReader(text); ; {
+	reader := dclog.NewReader(text)
+	reader.Zone = cmp.Or(l.zone, time.Local)
+	for toldZone, toldForm := l.zone != nil, false; ; {
 		event, err := reader.Next()
-		_, bad := errors.AsType[*dclog.BadEvent](err)
-		if errors.Is(err, io.EOF) || !l.pass(ctx, name, logEntry{event, slices.Concat(reader.Text(), []byte("\n")), err}) || err != nil && !bad {
+		if errors.Is(err, io.EOF) {
 			return
 		}
+		if !toldZone && reader.ZoneAssumed() && event.Kind != dclog.Other {
+			toldZone = l.pass(ctx, name, logEntry{notice: true, err: fmt.Errorf(
+				"its times have no zone, and are read in this machine's (%s); if the log has another, give --time-zone", event.Time.Local().Format("-07:00"))})
+		}
+		_, bad := errors.AsType[*dclog.BadEvent](err)
+		unknown := errors.Is(err, dclog.ErrUnknownEvent)
+		if !l.pass(ctx, name, logEntry{Event: event, text: slices.Concat(reader.Text(), []byte("\n")), err: err, again: unknown && toldForm}) || err != nil && !bad {
+			return
+		}
+		toldForm = toldForm || unknown
 	}
 }
 
@@ -150,39 +159,4 @@ func (l *logs) readText(ctx context.Context, name string, text io.Reader) {
 func (l *logs) Write(data []byte) (int, error) {
 	l.read.Add(int64(len(data)))
 	return len(data), nil
-}
-
-// growingFile ends when it was truncated, or is retired and quiet.
-type growingFile struct {
-	ctx    context.Context
-	file   *os.File
-	offset int64
-	// onReplaced is called when the name should be opened again.
-	onReplaced func()
-	retired    atomic.Bool
-}
-
-func (g *growingFile) Read(data []byte) (int, error) {
-	for quietSince := time.Now(); ; {
-		n, err := g.file.Read(data)
-		if g.offset += int64(n); !errors.Is(err, io.EOF) || g.retired.Load() && time.Since(quietSince) > retireAfter {
-			return n, err
-		}
-		opened, err := g.file.Stat()
-		if err != nil {
-			return 0, err
-		}
-		if opened.Mode().IsRegular() && opened.Size() < g.offset {
-			g.onReplaced()
-			return 0, io.EOF
-		}
-		if named, err := os.Stat(g.file.Name()); err == nil && !os.SameFile(opened, named) {
-			g.onReplaced()
-		}
-		select {
-		case <-g.ctx.Done():
-			return 0, g.ctx.Err()
-		case <-time.After(followPause):
-		}
-	}
 }
