@@ -120,12 +120,17 @@ func (s *Server) write389Config(opts Options) error {
 			settings = append(settings, "passwordUnlock: off")
 		}
 	}
+	version, _ := command("", "ns-slapd", "-v").Output() // Its exit status is not 0.
+	library := "mdb"
+	if !opts.LMDB && strings.Contains(string(version), "389-Directory/2.") {
+		library = "bdb"
+	}
 	config, db, state := s.path(s.instance()), s.path("db"), s.path("var")
 	dse := strings.NewReplacer(
 		"%ds_port%", strings.Join(settings, "\n"), "%fqdn%", "localhost", "%instance_name%", portOf(s.URL),
 		"%ds_user%", me.Username, "%rootdn%", s.AdminDN, "%ds_passwd%", ssha(s.AdminPassword), "%ds_suffix%", BaseDN,
 		"%inst_dir%", s.dir, "%config_dir%", config, "%cert_dir%", config, "%schema_dir%", filepath.Join(config, "schema"),
-		"%db_lib%", "bdb", "%db_dir%", db, "%db_home_dir%", db,
+		"%db_lib%", library, "%db_dir%", db, "%db_home_dir%", db,
 		"%lock_dir%", state, "%tmp_dir%", state, "%ldif_dir%", state, "%bak_dir%", state, "%run_dir%", state, "%log_dir%", state,
 		"%ldapi_enabled%", "off", "%ldapi_autobind%", "off", "%ldapi%", filepath.Join(state, "ldapi"),
 	).Replace(string(template))

@@ -60,6 +60,8 @@ type Options struct {
 	Defaults bool
 	// KDC has Samba serve Kerberos too, and log each sign-in to [Server.AuditLog].
 	KDC bool
+	// LMDB has 389 DS keep its data in LMDB, as it does anyway from version 3.
+	LMDB bool
 }
 
 // Server is a running directory.

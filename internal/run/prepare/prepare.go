@@ -74,6 +74,7 @@ type filling struct {
 	Name, Parent string
 	SchemaText   string
 	Rights       []right
+	Unlock       right
 }
 
 // Script returns a script for sh, or on Windows for PowerShell.
@@ -91,7 +92,7 @@ func (s Site) Script() (string, error) {
 		return "", err
 	}
 	f.SchemaText = strings.TrimSpace(comments.ReplaceAllString(f.SchemaText, ""))
-	f.Rights = domainRights(s.Schema)
+	f.Rights, f.Unlock = domainRights(s.Schema), unlock
 	var script strings.Builder
 	err = scripts.ExecuteTemplate(&script, kind.script, f)
 	return script.String(), err

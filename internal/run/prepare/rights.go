@@ -6,9 +6,11 @@ type right struct{ Attribute, GUID, SDDL, Dsacls string }
 // Writes is true of the rights that protected accounts need again.
 func (r right) Writes() bool { return r.SDDL != "RP" }
 
+var unlock = right{"lockoutTime", "28630ebf-41d5-11d1-a9c1-0000f80367c1", "RPWP", "RPWP"}
+
 func domainRights(schema bool) []right {
 	rights := []right{
-		{"lockoutTime", "28630ebf-41d5-11d1-a9c1-0000f80367c1", "RPWP", "RPWP"},
+		unlock,
 		{"badPwdCount", "bf96792e-0de6-11d0-a285-00aa003049e2", "RP", "RP"},
 		{"badPasswordTime", "bf96792d-0de6-11d0-a285-00aa003049e2", "RP", "RP"},
 		{"pwdLastSet", "bf967a0a-0de6-11d0-a285-00aa003049e2", "RP", "RP"},

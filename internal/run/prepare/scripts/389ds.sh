@@ -32,6 +32,11 @@ index() { # ATTRIBUTE TYPE
   if exists "cn=$1,cn=index,cn=$BACKEND,$DATABASES"; then return; fi
   printf '%s\n' "dn: cn=$1,cn=index,cn=$BACKEND,$DATABASES" 'objectClass: nsIndex' 'nsSystemIndex: false' "nsIndexType: $2" | admin ldapadd
   task index "$1" "nsInstance: $BACKEND" "nsIndexAttribute: $1"
+  # On LMDB the task ends at once, and the database stays read-only until the index is whole.
+  while said=$(search -b "cn=monitor,cn=$BACKEND,$DATABASES" -s base readOnly); do
+    case $said in *': 1') sleep 0.1 ;; *) return ;; esac
+  done
+  fail "the server was lost while it indexed $1; see its error log"
 }
 IT="userdn=\"ldap:///$SERVICE\""
 READ="allow (read,search,compare) $IT"
