@@ -92,6 +92,7 @@ func setUpSlapd(s *Server, opts Options) error {
 		}
 		seed = append(seed, slapdPolicy(opts))
 	}
+	// With -q, the values of an attribute must be adjacent, and in the core schema of OpenLDAP 2.6.14 they are not.
 	if err := s.slapadd(fmt.Sprintf(slapdConfig, module, overlay), "-n0"); err != nil {
 		return err
 	}
@@ -99,7 +100,7 @@ func setUpSlapd(s *Server, opts Options) error {
 	// a nearly empty one. That also spares indexing a large directory twice.
 	var ldif strings.Builder
 	writeLDIF(&ldif, seed...)
-	if err := s.slapadd(ldif.String(), "-n1"); err != nil {
+	if err := s.slapadd(ldif.String(), "-q", "-n1"); err != nil {
 		return err
 	}
 	if err := s.serveSlapd("-F", "config"); err != nil {
@@ -116,7 +117,7 @@ func setUpSlapd(s *Server, opts Options) error {
 		writeLDIF(&ldif, s.person(name))
 	}
 	writeLDIF(&ldif, s.helpDesk("groupOfNames"))
-	if err := s.slapadd(ldif.String(), "-n1", "-w"); err != nil {
+	if err := s.slapadd(ldif.String(), "-q", "-n1", "-w"); err != nil {
 		return err
 	}
 	return s.Restart()
@@ -134,7 +135,7 @@ func slapdPolicy(opts Options) *ldap.Entry {
 }
 
 func (s *Server) slapadd(ldif string, args ...string) error {
-	cmd := command(s.dir, "slapadd", append([]string{"-q", "-F", "config"}, args...)...)
+	cmd := command(s.dir, "slapadd", append([]string{"-F", "config"}, args...)...)
 	cmd.Stdin = strings.NewReader(ldif)
 	return run(cmd)
 }
