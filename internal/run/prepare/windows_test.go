@@ -2,12 +2,12 @@ package prepare
 
 import (
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
 
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/ldapstore"
 )
 
@@ -22,6 +22,9 @@ type session struct {
 // powerShell runs commands in a folder with the script as prepare.ps1.
 func powerShell(t *testing.T, script, commands string) session {
 	t.Helper()
+	if testing.Short() {
+		t.Skip("it needs PowerShell")
+	}
 	program, _ := filepath.Abs("../../../.tools/powershell/bin/pwsh")
 	if _, err := os.Stat(program); err != nil && os.Getenv("CI") == "" {
 		t.Skip("PowerShell is missing from .tools/powershell; .ci/run installs it")
@@ -31,7 +34,7 @@ func powerShell(t *testing.T, script, commands string) session {
 	if err := os.WriteFile(filepath.Join(folder, "prepare.ps1"), []byte(script), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	cmd := exec.CommandContext(t.Context(), program, "-NoProfile", "-NonInteractive", "-Command", ". $env:FOREST; try { "+commands+" } catch { \"$_\"; exit 1 }")
+	cmd := tied.CommandContext(t.Context(), program, "-NoProfile", "-NonInteractive", "-Command", ". $env:FOREST; try { "+commands+" } catch { \"$_\"; exit 1 }")
 	cmd.Dir = folder
 	cmd.Env = append(os.Environ(), "FOREST="+forest, "HOME="+folder, "POWERSHELL_TELEMETRY_OPTOUT=1", "POWERSHELL_UPDATECHECK=Off", "DOTNET_SYSTEM_GLOBALIZATION_INVARIANT=1")
 	said, err := cmd.CombinedOutput()
