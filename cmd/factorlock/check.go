@@ -14,8 +14,6 @@ import (
 	"github.com/factorlock/factorlock/directory"
 	"github.com/factorlock/factorlock/internal/config"
 	"github.com/factorlock/factorlock/internal/run/daemon"
-	"github.com/factorlock/factorlock/internal/run/service"
-	"github.com/factorlock/factorlock/internal/run/storage"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -36,74 +34,56 @@ func checkCommand() *cobra.Command {
 }
 
 func check(ctx context.Context, out io.Writer, cfg *config.Config) error {
-	client, err := daemon.Connect(ctx, cfg.Directory)
-	if err != nil {
+	checked, err := daemon.Check(ctx, cfg)
+	if checked == nil {
 		return err
 	}
-	defer client.Close()
-	var facts table
-	var warnings []string
-	vendor := string(client.Info().Vendor)
-	if client.Info().FreeIPA {
-		vendor += " (FreeIPA)"
-	}
-	facts.row("Directory:", vendor+", users under "+client.Info().BaseDN)
-	plan, err := storage.Decide(ctx, client, cfg.Store)
-	for _, server := range client.Servers() {
-		state, its := checkServer(ctx, server, cfg, plan)
-		facts.row("Server:", server.URL+" is "+state)
-		warnings = append(warnings, its...)
-	}
-	if err != nil {
-		facts.print(out)
+	factsTable(checked).print(out)
+	if checked.Plan == nil {
 		return err
 	}
-	if cfg.Policy.Smart != nil {
-		plan.UseIndex(ctx)
-	}
-	advice, err := daemon.Advise(ctx, client, cfg)
-	if err != nil {
-		return err
-	}
-	facts.row("Mode:", string(plan.Mode))
-	facts.row("Because:", plan.Reason)
-	facts.row("Records:", plan.Where())
-	for _, line := range nativeLockout(advice.Native) {
-		facts.row("Own lockout:", line)
-	}
-	facts.print(out)
-	if plan.Mode != capability.Unsupported {
+	if checked.Plan.Mode != capability.Unsupported {
 		say(out, "")
 		methodTable(cfg.Policy).print(out)
 	}
 	if cfg.Policy.Smart != nil {
 		say(out, "")
-		smartTable(cfg, plan.Mode, advice).print(out)
+		smartTable(cfg, checked.Plan.Mode, checked.Advice).print(out)
 	}
 	say(out, "")
-	if plan.Busy {
-		warnings = append(warnings, "a running factorlock has the side-car open, so the file was not verified; a second daemon needs store.postgres_url")
-	}
-	taken, err := daemon.CheckLocal(cfg)
 	if err != nil {
 		return err
 	}
-	if its := service.Of(cfg.Path); its != nil {
-		more, err := its.Check(cfg, plan.Mode == capability.Sidecar && cfg.Store.PostgresURL == "")
-		if warnings = append(warnings, more...); err != nil {
-			return err
-		}
-	}
-	warnings = slices.Concat(warnings, plan.Warnings, advice.Warnings, advice.OnPolicy(cfg, plan), taken, daemon.JournalWarnings(ctx, cfg))
-	for _, warning := range warnings {
+	for _, warning := range checked.Warnings {
 		say(out, "Warning: %s", printable(warning))
 	}
-	if len(warnings) > 0 {
+	if len(checked.Warnings) > 0 {
 		say(out, "OK, with the above in mind: factorlock serve will work.")
 	} else {
 		say(out, "OK: factorlock serve will work.")
 	}
 	return nil
+}
+
+func factsTable(checked *daemon.Checked) *table {
+	var t table
+	vendor := string(checked.Directory.Vendor)
+	if checked.Directory.FreeIPA {
+		vendor += " (FreeIPA)"
+	}
+	t.row("Directory:", vendor+", users under "+checked.Directory.BaseDN)
+	for _, server := range checked.Servers {
+		t.row("Server:", server.URL+" is "+server.State)
+	}
+	if plan := checked.Plan; plan != nil {
+		t.row("Mode:", string(plan.Mode))
+		t.row("Because:", plan.Reason)
+		t.row("Records:", plan.Where())
+		for _, line := range nativeLockout(checked.Advice.Native) {
+			t.row("Own lockout:", line)
+		}
+	}
+	return &t
 }
 
 func nativeLockout(policies []directory.NativePolicy) []string {

@@ -3,9 +3,7 @@ package daemon
 import (
 	"context"
 	"errors"
-	"log/slog"
 	"net/http"
-	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -26,10 +24,8 @@ const firstRetry, slowestRetry = 100 * time.Millisecond, 2 * time.Second
 
 // backend is the part of the daemon that needs the directory's answer.
 type backend struct {
-	client  *directory.Client
+	startup
 	config  config.Store
-	plan    *storage.Plan
-	advice  Advice
 	opened  storage.Opened
 	engine  *lockout.Engine
 	feed    *feed.Feed
@@ -44,19 +40,6 @@ func (b *backend) close() error {
 		return nil
 	}
 	return b.opened.Close()
-}
-
-// Connect reaches the directory that a config names.
-func Connect(ctx context.Context, cfg config.Directory) (*directory.Client, error) {
-	return connectDirectory(ctx, cfg, directory.NewCredentials(cfg.BindPassword, cfg.Certificate), nil, nil)
-}
-
-func connectDirectory(ctx context.Context, cfg config.Directory, credentials *directory.Credentials, logger *slog.Logger, observe func(string, time.Duration)) (*directory.Client, error) {
-	return directory.Connect(ctx, directory.Config{
-		URLs: cfg.URLs, BindDN: cfg.BindDN, Credentials: credentials, BaseDN: cfg.BaseDN, MoreBaseDNs: cfg.MoreBaseDNs,
-		UserFilter: cfg.UserFilter, StartTLS: cfg.StartTLS, RootCAs: cfg.RootCAs, Timeout: cfg.Timeout, FailbackDelay: cfg.FailbackDelay,
-		DefaultPolicy: cfg.DefaultPolicy, Logger: logger, Observe: observe,
-	})
 }
 
 // connect waits out an outage instead of guessing a mode. It waits out a refused password too: a daemon that
@@ -94,17 +77,12 @@ func (d *Daemon) openBackend(ctx context.Context) (_ *backend, err error) {
 			err = errors.Join(err, b.close())
 		}
 	}()
-	if b.plan, err = storage.Decide(ctx, b.client, b.config); err != nil {
-		return nil, err
+	openStore := func() (err error) {
+		b.opened, err = b.plan.Open(ctx)
+		return err
 	}
-	if b.advice, err = Advise(ctx, b.client, cfg); err != nil {
+	if err = b.find(ctx, cfg, b.config, openStore); err != nil {
 		return nil, err
-	}
-	if b.opened, err = b.plan.Open(ctx); err != nil {
-		return nil, err
-	}
-	if cfg.Policy.Smart != nil {
-		b.plan.UseIndex(ctx)
 	}
 	b.engine, err = lockout.New(lockout.Options{
 		Directory: b.opened.Directory, Policy: cfg.Policy, Observe: d.observe, Now: d.now, SprayLog: d.sprayLog(),
@@ -114,7 +92,7 @@ func (d *Daemon) openBackend(ctx context.Context) (_ *backend, err error) {
 		return nil, err
 	}
 	b.feed = d.newFeed(b)
-	d.warnOf(slices.Concat(b.plan.Warnings, b.advice.Warnings))
+	d.warnOf(b.warnings())
 	d.logPolicy(b, cfg)
 	return b, nil
 }

@@ -12,9 +12,9 @@ import (
 	"github.com/factorlock/factorlock/internal/run/storage"
 )
 
-// CheckLocal tries what a daemon needs of this machine. An address that is taken is only a warning,
+// checkLocal tries what a daemon needs of this machine. An address that is taken is only a warning,
 // since the usual reason is that the daemon is running.
-func CheckLocal(cfg *config.Config) (warnings []string, err error) {
+func checkLocal(cfg *config.Config) (warnings []string, err error) {
 	addresses := [][2]string{{"http.listen", cfg.HTTP.Listen}, {"metrics.listen", cfg.Metrics.Listen}}
 	if proxy := cfg.Proxy; proxy != nil {
 		addresses = append(addresses, [2]string{"proxy.listen", proxy.Listen}, [2]string{"proxy.listen_tls", proxy.ListenTLS})

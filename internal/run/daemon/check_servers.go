@@ -1,4 +1,4 @@
-package main
+package daemon
 
 import (
 	"cmp"
@@ -10,7 +10,6 @@ import (
 	"github.com/factorlock/factorlock/capability"
 	"github.com/factorlock/factorlock/directory"
 	"github.com/factorlock/factorlock/internal/config"
-	"github.com/factorlock/factorlock/internal/run/daemon"
 	"github.com/factorlock/factorlock/internal/run/storage"
 	"github.com/factorlock/factorlock/ldapstore"
 	"github.com/factorlock/factorlock/lockout"
@@ -26,7 +25,7 @@ func checkServer(ctx context.Context, server directory.ServerStatus, cfg *config
 	}
 	alone := cfg.Directory
 	alone.URLs = []string{server.URL}
-	client, err := daemon.Connect(ctx, alone)
+	client, err := Connect(ctx, alone)
 	if err != nil {
 		return unusable(fmt.Errorf("on %s, %w", server.URL, err))
 	}
