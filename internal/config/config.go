@@ -64,11 +64,12 @@ type Store struct {
 
 // HTTP is the [http] table.
 type HTTP struct {
-	Listen      string
-	Certificate *tls.Certificate // nil for plain HTTP
-	Tokens      []Token
-	Forwarders  []netip.Prefix // peers whose X-Forwarded-For is believed
-	RememberFor time.Duration  // 0 is off
+	Listen        string
+	Certificate   *tls.Certificate // nil for plain HTTP
+	Tokens        []Token
+	Forwarders    []netip.Prefix // peers whose X-Forwarded-For is believed
+	ProxyProtocol []netip.Prefix // peers that must send a PROXY header
+	RememberFor   time.Duration  // 0 is off
 }
 
 // Role says what a token may call.
@@ -111,7 +112,7 @@ type Proxy struct {
 	ExemptUnder    []string
 	HashReaders    []string
 	MaxConnections int
-	IdleTimeout    time.Duration
+	IdleTimeout    time.Duration  // 0 closes no client that has bound
 	ProxyProtocol  []netip.Prefix // peers that must send a PROXY header
 	Forwarders     []netip.Prefix // clients whose session tracking control is believed
 }

@@ -20,6 +20,7 @@ func readHTTP(t value) (h HTTP) {
 	h.Certificate = certificate
 	listen.failIf(!t.key("allow_plaintext").allows() && exposed(h.Listen) && !wantsTLS, plaintextProblem)
 	h.Tokens = readTokens(t.key("tokens").needSome("add [[http.tokens]] with a name, a role and a secret_file"))
+	h.ProxyProtocol = t.key("proxy_protocol").networks()
 	h.Forwarders = t.key("forwarders").networks()
 	remember := t.key("remember_for")
 	h.RememberFor = remember.duration(0)
@@ -67,7 +68,7 @@ func readProxy(t value) *Proxy {
 	p.ProxyProtocol = t.key("proxy_protocol").networks()
 	p.Forwarders = t.key("forwarders").networks()
 	p.MaxConnections = t.key("max_connections").number(4096, 1, 1_000_000)
-	p.IdleTimeout = t.key("idle_timeout").timeout(15 * time.Minute)
+	p.IdleTimeout = t.key("idle_timeout").duration(0)
 	return p
 }
 

@@ -115,7 +115,7 @@ func TestDefaults(t *testing.T) {
 		},
 		HTTP:    HTTP{Listen: "127.0.0.1:8389", Tokens: []Token{{"portal", RoleLogin, "hunter2-hunter2-hunter2"}}},
 		Metrics: Metrics{Listen: "127.0.0.1:8390"},
-		Proxy:   &Proxy{Listen: "127.0.0.1:1389", FailureDelay: 100 * time.Millisecond, MaxConnections: 4096, IdleTimeout: 15 * time.Minute},
+		Proxy:   &Proxy{Listen: "127.0.0.1:1389", FailureDelay: 100 * time.Millisecond, MaxConnections: 4096},
 		Console: &Console{AdminGroup: "cn=desk", SessionTimeout: time.Hour},
 	}, mustLoad(t, dir, minimal+"[proxy]\n[console]\nadmin_group = 'cn=desk'"))
 }

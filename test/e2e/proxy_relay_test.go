@@ -224,14 +224,14 @@ func TestBadBytesCloseOnlyTheirConnection(t *testing.T) {
 func TestConnectionLimits(t *testing.T) {
 	on(t, []*site{embedded}, daemontest.Config{Proxy: "max_connections = 2"}, func(l *lab) {
 		bound, silent := l.wantBind(l.dn, right, 0), l.wire()
-		daemontest.Eventually(l, "a stranger's silent connection makes room", func() bool { return l.dial(l.daemon.Proxy).Bind(l.dn, right) == nil })
+		l.wantBind(l.dn, right, 0)
 		if _, err := io.ReadAll(silent); err != nil {
 			l.Error(err)
 		}
-		if l.dial(l.daemon.Proxy).Bind(l.dn, right) == nil {
-			l.Error("a third connection was served")
-		}
 		must(l, bound.Bind(l.dn, right))
+		if open := l.daemon.Metric("factorlock_proxy_connections"); open != 2 {
+			l.Errorf("%v connections are open", open)
+		}
 
 		l.config.Proxy = "idle_timeout = '1s'"
 		l.daemon = daemontest.Start(l, l.config)

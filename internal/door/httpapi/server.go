@@ -16,6 +16,7 @@ import (
 
 	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/config"
+	"github.com/factorlock/factorlock/internal/door/gate"
 	"github.com/factorlock/factorlock/internal/report/feed"
 	"github.com/factorlock/factorlock/internal/report/journal"
 	"github.com/factorlock/factorlock/lockout"
@@ -106,6 +107,7 @@ func (s *Server) serve(w http.ResponseWriter, r *http.Request, byMethod map[stri
 		writeProblem(w, problem(client.CodeUnauthenticated, `send the secret of one of [[http.tokens]] as "Authorization: Bearer SECRET"`))
 		return
 	}
+	gate.Prove(r, token.Name)
 	defer s.timed(time.Now())
 	backend := s.backend.Load()
 	switch route, found := byMethod[r.Method]; {

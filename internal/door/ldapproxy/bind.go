@@ -34,7 +34,12 @@ func (c *session) bind(r request) error {
 	if o.err != nil || o.verdict.Result != lockout.Success {
 		c.becomeAnonymous()
 	}
-	c.everBound = c.everBound || c.identity() != ""
+	if !c.everBound {
+		if account := c.identity(); account != "" {
+			c.everBound = true
+			c.place.Prove(account)
+		}
+	}
 	release()
 	return c.conclude(r, o)
 }

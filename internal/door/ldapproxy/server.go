@@ -18,6 +18,7 @@ import (
 
 	"github.com/factorlock/factorlock/directory"
 	"github.com/factorlock/factorlock/internal/config"
+	"github.com/factorlock/factorlock/internal/door/gate"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -34,8 +35,8 @@ const (
 	// anonymousPatience and patience bound the time from a message's first byte to its last.
 	anonymousPatience = 10 * time.Second
 	patience          = 2 * time.Minute
-	// evictAfter is how long a silent connection that never bound keeps its place when all are taken.
-	evictAfter = time.Second
+	// anonymousIdle is how long a client that never bound may be silent, without an idle_timeout.
+	anonymousIdle = 15 * time.Minute
 )
 
 // Options configures a [Server].
@@ -65,21 +66,22 @@ type Server struct {
 	warned           warnedClients
 	anonymousAnswers *semaphore.Weighted
 
+	gate   *gate.Gate
 	spares spares
 
 	// closing ends with the start of a shutdown.
-	closing  context.Context
-	close    context.CancelFunc
-	mu       sync.Mutex
-	sessions map[*session]struct{}
-	running  sync.WaitGroup
+	closing   context.Context
+	close     context.CancelFunc
+	admitting sync.Mutex
+	running   sync.WaitGroup
 }
 
 // New returns a proxy.
 func New(options Options) *Server {
 	cfg := options.Config
 	s := &Server{
-		Options: options, sessions: map[*session]struct{}{}, anonymousAnswers: semaphore.NewWeighted(maxAnonymousAnswers),
+		Options: options, anonymousAnswers: semaphore.NewWeighted(maxAnonymousAnswers),
+		gate:   gate.New(gate.Options{Name: "proxy", Size: cfg.MaxConnections, Balancers: cfg.ProxyProtocol, Logger: options.Logger}),
 		exempt: newDNList(cfg.Exempt), exemptUnder: newDNList(cfg.ExemptUnder), hashReaders: newDNList(cfg.HashReaders),
 	}
 	s.closing, s.close = context.WithCancel(context.Background())
@@ -90,11 +92,7 @@ func New(options Options) *Server {
 func (s *Server) SetBackend(backend Backend) { s.backend.Store(&backend) }
 
 // Connections counts the open client connections.
-func (s *Server) Connections() int {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return len(s.sessions)
-}
+func (s *Server) Connections() int { return s.gate.Len() }
 
 // Serve accepts clients until [Server.Shutdown], and closes the listener. ldaps means TLS from the first byte.
 func (s *Server) Serve(listener net.Listener, ldaps bool) {
@@ -115,56 +113,28 @@ func (s *Server) Serve(listener net.Listener, ldaps bool) {
 }
 
 func (s *Server) admit(c *session, ldaps bool) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
+	s.admitting.Lock()
+	defer s.admitting.Unlock()
 	if s.closing.Err() != nil {
 		_ = c.socket.Close()
 		return
 	}
-	if len(s.sessions) >= s.Config.MaxConnections && !s.evict() {
-		s.Logger.Warn("the proxy refused a connection; raise proxy.max_connections if this is real use", "from", c.client)
-		_ = c.socket.Close()
-		return
+	if s.gate.Enter(&c.place, c.socket, c.client) {
+		s.running.Go(func() {
+			defer c.place.Leave()
+			c.run(ldaps)
+		})
 	}
-	s.sessions[c] = struct{}{}
-	s.running.Go(func() {
-		c.run(ldaps)
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		delete(s.sessions, c)
-	})
-}
-
-// evict closes the longest-silent connection that never bound, so that clients without a password can't hold every place.
-func (s *Server) evict() bool {
-	var victim *session
-	oldest := time.Now().Add(-evictAfter).UnixNano()
-	for c := range s.sessions {
-		if since := c.silentSince.Load(); since != 0 && since < oldest {
-			victim, oldest = c, since
-		}
-	}
-	if victim == nil {
-		return false
-	}
-	delete(s.sessions, victim)
-	_ = victim.socket.Close()
-	return true
 }
 
 // Shutdown lets the operations in flight finish, and cuts them off when ctx ends.
 func (s *Server) Shutdown(ctx context.Context) {
-	each := func(do func(net.Conn)) {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		for c := range s.sessions {
-			do(c.socket)
-		}
-	}
+	s.admitting.Lock()
 	s.close()
+	s.admitting.Unlock()
 	s.spares.close()
-	each(func(socket net.Conn) { _ = socket.SetReadDeadline(time.Now()) })
-	stop := context.AfterFunc(ctx, func() { each(func(socket net.Conn) { _ = socket.Close() }) })
+	s.gate.Each(func(socket net.Conn) { _ = socket.SetReadDeadline(time.Now()) })
+	stop := context.AfterFunc(ctx, func() { s.gate.Each(func(socket net.Conn) { _ = socket.Close() }) })
 	defer stop()
 	s.running.Wait()
 }

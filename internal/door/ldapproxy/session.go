@@ -8,11 +8,12 @@ import (
 	"os"
 	"runtime/debug"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/go-ldap/ldap/v3"
 
+	"github.com/factorlock/factorlock/internal/door/gate"
+	"github.com/factorlock/factorlock/internal/leaf/address"
 	"github.com/factorlock/factorlock/internal/leaf/ldapwire"
 	"github.com/factorlock/factorlock/lockout"
 )
@@ -34,9 +35,9 @@ type session struct {
 	// origin has no source where the client is not the person; see [session.originOf].
 	origin lockout.Origin
 	reader *bufio.Reader
-	// silentSince is when a client that never bound began to keep the proxy waiting; else 0.
-	silentSince atomic.Int64
-	everBound   bool
+	place  gate.Place
+	// everBound is set by the first bind that succeeds. The place stays charged to that account.
+	everBound bool
 	// lookedUp is the last identity that was looked up in hash_readers, and isHashReader the result.
 	lookedUp     string
 	isHashReader bool
@@ -52,7 +53,7 @@ type session struct {
 }
 
 func newSession(server *Server, socket net.Conn) *session {
-	peer := parseAddress(socket.RemoteAddr().String())
+	peer := address.Named(socket.RemoteAddr().String())
 	return &session{server: server, socket: socket, conn: socket, client: peer, origin: lockout.Origin{By: "proxy"}}
 }
 
@@ -75,7 +76,7 @@ func (c *session) run(ldaps bool) {
 		err = c.next()
 	}
 	switch {
-	case errors.Is(err, ldapwire.ErrMalformed), errors.Is(err, errProxyHeader):
+	case errors.Is(err, ldapwire.ErrMalformed), errors.Is(err, gate.ErrHeader):
 		c.server.Logger.Warn("the proxy closed a connection", "from", c.client, "error", err)
 		c.hangUp(ldap.LDAPResultProtocolError, err)
 	case errors.Is(err, errUpstreamLost):
@@ -88,15 +89,8 @@ func (c *session) run(ldaps bool) {
 	}
 }
 
-func (c *session) markWaiting() {
-	if !c.everBound {
-		c.silentSince.Store(time.Now().UnixNano())
-	}
-}
-
 // next reads and handles one request. Size and nesting are checked before anything is decoded.
 func (c *session) next() error {
-	c.markWaiting()
 	if err := c.awaitRequest(); err != nil {
 		return err
 	}
@@ -114,7 +108,7 @@ func (c *session) next() error {
 	if err != nil {
 		return err
 	}
-	c.silentSince.Store(0)
+	c.place.Working()
 	if err := ldapwire.CheckNesting(frame, maxNesting); err != nil {
 		return err
 	}
@@ -129,23 +123,43 @@ func (c *session) next() error {
 	return c.handle(r)
 }
 
-// awaitRequest doesn't count a client as idle while it waits for the directory.
+// awaitRequest doesn't count a client as idle while it waits for the directory. Unless the config asks, one that has
+// bound may idle for ever: some libraries reconnect without binding again.
 func (c *session) awaitRequest() error {
+	allowed := c.server.Config.IdleTimeout
+	if allowed == 0 && !c.everBound {
+		allowed = anonymousIdle
+	}
 	for {
-		err := c.awaitByte(c.server.Config.IdleTimeout)
+		err := c.awaitByte(allowed)
 		if !errors.Is(err, os.ErrDeadlineExceeded) || c.upstream == nil || !c.upstream.owesAnswers() {
 			return err
 		}
 	}
 }
 
+// awaitByte takes 0 for no limit.
 func (c *session) awaitByte(allowed time.Duration) error {
-	_ = c.socket.SetReadDeadline(time.Now().Add(allowed))
-	if c.server.closing.Err() != nil {
-		return errShuttingDown
+	now := time.Now()
+	c.place.Waiting(now)
+	var deadline time.Time
+	if allowed > 0 {
+		deadline = now.Add(allowed)
+	}
+	if err := c.allow(deadline); err != nil {
+		return err
 	}
 	_, err := c.reader.Peek(1)
 	return err
+}
+
+// allow sets the deadline for reading, and fails if that may have undone a shutdown's.
+func (c *session) allow(deadline time.Time) error {
+	_ = c.socket.SetReadDeadline(deadline)
+	if c.server.closing.Err() != nil {
+		return errShuttingDown
+	}
+	return nil
 }
 
 func (c *session) identity() string {

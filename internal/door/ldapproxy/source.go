@@ -1,8 +1,11 @@
 package ldapproxy
 
 import (
+	"cmp"
+	"net"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/go-ldap/ldap/v3"
 
@@ -13,18 +16,36 @@ import (
 
 var errSessionTracking = refuse(ldap.LDAPResultProtocolError, "the session tracking control is malformed: it must be a sequence of four strings")
 
-// identifyClient finds out whose connection this is.
+// identifyClient finds out whose connection this is. It runs in the connection's own goroutine, so a slow PROXY header
+// holds up nobody else.
 func (c *session) identifyClient() error {
-	client, err := c.readProxyHeader()
-	if err != nil || !client.IsValid() {
-		return err
-	}
-	if address.In(c.server.Config.ProxyProtocol, c.client) {
+	client := c.client
+	if g := c.server.gate; g.IsBalancer(c.client) {
+		err := c.allow(time.Now().Add(anonymousPatience))
+		if err == nil {
+			client, err = g.ReadHeader(c.reader)
+		}
+		switch {
+		case c.server.closing.Err() != nil:
+			return errShuttingDown
+		case err != nil:
+			return err
+		case !g.Arrive(&c.place, c.socket, cmp.Or(client, c.client)):
+			return net.ErrClosed
+		}
 		c.balancer = c.client
 	}
-	c.origin.Source = c.sourceFor(client)
-	c.client, c.forwarder = client, address.In(c.server.Config.Forwarders, client)
+	if client.IsValid() {
+		c.origin.Source = c.sourceFor(client)
+		c.client, c.forwarder = client, address.In(c.server.Config.Forwarders, client)
+	}
 	return nil
+}
+
+// refuseProxyHeader looks at the bytes that have come.
+func (c *session) refuseProxyHeader() error {
+	start, _ := c.reader.Peek(c.reader.Buffered())
+	return c.server.gate.RefuseHeader(start)
 }
 
 // sourceFor takes an address that c.client gives. That of a balancer or a forwarder is never a source, whoever names
@@ -54,14 +75,6 @@ func (c *session) originOf(r request) (lockout.Origin, error) {
 		return origin, errSessionTracking
 	}
 	// Other text is no error: back-ldap cuts an IPv6 address off at its first colon.
-	origin.Source = c.sourceFor(parseAddress(string(text)))
+	origin.Source = c.sourceFor(address.Named(string(text)))
 	return origin, nil
-}
-
-// parseAddress takes 0.0.0.0 for no address, as that is what senders put where they know none.
-func parseAddress(text string) netip.Addr {
-	if ip := address.Parse(text); !ip.IsUnspecified() {
-		return ip
-	}
-	return netip.Addr{}
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/go-ldap/ldap/v3"
 
+	"github.com/factorlock/factorlock/internal/door/gate"
 	"github.com/factorlock/factorlock/internal/leaf/ldapwire"
 )
 
@@ -36,7 +37,6 @@ func (c *session) startTLS(r request) error {
 func (c *session) handshake() error {
 	c.writing.Lock()
 	defer c.writing.Unlock()
-	c.markWaiting()
 	_ = c.socket.SetWriteDeadline(time.Now().Add(anonymousPatience))
 	if err := c.awaitByte(anonymousPatience); err != nil {
 		return err
@@ -47,7 +47,7 @@ func (c *session) handshake() error {
 	first, _ := c.reader.Peek(c.reader.Buffered())
 	secured := tls.Server(&readAhead{c.socket, bytes.Clone(first)}, c.server.TLS)
 	if err := secured.Handshake(); err != nil {
-		if !isHangUp(err) {
+		if !gate.IsHangUp(err) {
 			c.server.Logger.Warn("a TLS handshake with the proxy failed", "from", c.client, "error", err)
 		}
 		return err

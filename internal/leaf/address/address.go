@@ -21,6 +21,14 @@ func Parse(text string) netip.Addr {
 	return address.Unmap().WithZone("")
 }
 
+// Named is [Parse] for an address that a peer passes on. Senders put 0.0.0.0 where they know none.
+func Named(text string) netip.Addr {
+	if address := Parse(text); !address.IsUnspecified() {
+		return address
+	}
+	return netip.Addr{}
+}
+
 // In reports whether one of the networks holds the address.
 func In(networks []netip.Prefix, address netip.Addr) bool {
 	return slices.ContainsFunc(networks, func(network netip.Prefix) bool { return network.Contains(address) })

@@ -4,12 +4,14 @@ package metrics
 import (
 	"net/http"
 	"runtime"
+	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
+	dto "github.com/prometheus/client_model/go"
 
 	"github.com/factorlock/factorlock/lockout"
 )
@@ -93,9 +95,20 @@ func New(version string, state func() State) *Metrics {
 	return m
 }
 
-// Handler serves the metrics.
+// Handler serves the metrics. It limits gathering, not requests: a few clients that don't read would use those up.
 func (m *Metrics) Handler() http.Handler {
-	return promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{MaxRequestsInFlight: 16})
+	return promhttp.HandlerFor(&oneAtATime{Registry: m.registry}, promhttp.HandlerOpts{})
+}
+
+type oneAtATime struct {
+	*prometheus.Registry
+	mu sync.Mutex
+}
+
+func (o *oneAtATime) Gather() ([]*dto.MetricFamily, error) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.Registry.Gather()
 }
 
 // AddMethods starts the series of a policy's methods at 0.

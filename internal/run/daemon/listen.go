@@ -7,22 +7,24 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"net/netip"
 	"os"
 	"syscall"
 	"time"
 
-	"golang.org/x/net/netutil"
-
 	"github.com/factorlock/factorlock/internal/config"
+	"github.com/factorlock/factorlock/internal/door/gate"
 	"github.com/factorlock/factorlock/internal/door/ldapproxy"
 )
 
 // Limits of each HTTP listener.
 const (
 	maxHTTPConnections = 4096
-	maxHeaderSize      = 32 << 10
-	headerTimeout      = 5 * time.Second
-	requestTimeout     = 10 * time.Second
+	// maxMetricsConnections is lower, as each can hold a whole scrape in memory.
+	maxMetricsConnections = 256
+	maxHeaderSize         = 32 << 10
+	headerTimeout         = 5 * time.Second
+	requestTimeout        = 10 * time.Second
 	// answerTimeout is a last resort, above any wait for a turn.
 	answerTimeout = 10 * time.Minute
 	idleTimeout   = 2 * time.Minute
@@ -81,30 +83,46 @@ func (d *Daemon) listen() (err error) {
 			return err
 		}
 	}
-	apiTLS := d.serverTLS(func(c *config.Config) *tls.Certificate { return c.HTTP.Certificate })
-	if d.Addresses.API, err = d.serveHTTP("http.listen", cfg.HTTP.Listen, apiTLS, http.HandlerFunc(d.serveAPIOrConsole)); err != nil {
+	d.Addresses.API, err = d.serveHTTP(httpDoor{
+		table: "http", address: cfg.HTTP.Listen, connections: maxHTTPConnections, handler: http.HandlerFunc(d.serveAPIOrConsole),
+		secure:    d.serverTLS(func(c *config.Config) *tls.Certificate { return c.HTTP.Certificate }),
+		balancers: cfg.HTTP.ProxyProtocol, forwarders: cfg.HTTP.Forwarders,
+	})
+	if err != nil {
 		return err
 	}
-	d.Addresses.Metrics, err = d.serveHTTP("metrics.listen", cfg.Metrics.Listen, nil, d.monitoring())
+	d.Addresses.Metrics, err = d.serveHTTP(httpDoor{table: "metrics", address: cfg.Metrics.Listen, connections: maxMetricsConnections, handler: d.monitoring()})
 	return err
 }
 
-func (d *Daemon) serveHTTP(key, address string, secure *tls.Config, handler http.Handler) (string, error) {
-	listener, err := listenOn(key, address)
+// httpDoor is an HTTP listener, and the table of the config that describes it.
+type httpDoor struct {
+	table, address string
+	connections    int
+	handler        http.Handler
+	// secure is nil for plain HTTP.
+	secure                *tls.Config
+	balancers, forwarders []netip.Prefix
+}
+
+// serveHTTP returns the door's URL.
+func (d *Daemon) serveHTTP(door httpDoor) (string, error) {
+	key, scheme := door.table+".listen", "http://"
+	listener, err := listenOn(key, door.address)
 	if err != nil {
 		return "", err
 	}
-	listener, scheme := netutil.LimitListener(listener, maxHTTPConnections), "http://"
-	if secure != nil {
-		listener, scheme = tls.NewListener(listener, secure), "https://"
+	if door.secure != nil {
+		scheme = "https://"
 	}
+	g := gate.New(gate.Options{Name: door.table, Size: door.connections, Balancers: door.balancers, Logger: d.logger})
 	server := &http.Server{
-		Handler: handler, MaxHeaderBytes: maxHeaderSize, ErrorLog: httpErrorLog(d.logger),
+		Handler: door.handler, MaxHeaderBytes: maxHeaderSize, ErrorLog: httpErrorLog(d.logger),
 		ReadHeaderTimeout: headerTimeout, ReadTimeout: requestTimeout, WriteTimeout: answerTimeout, IdleTimeout: idleTimeout,
 	}
 	d.servers = append(d.servers, server)
 	d.workers.Go(func() {
-		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+		if err := g.Serve(server, listener, door.secure, door.forwarders); !errors.Is(err, http.ErrServerClosed) {
 			d.fail(fmt.Errorf("%s: %w", key, err))
 		}
 	})

@@ -1,4 +1,4 @@
-package ldapproxy
+package gate
 
 import (
 	"bufio"
@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/netip"
 	"regexp"
 	"syscall"
@@ -22,33 +23,30 @@ const (
 )
 
 var (
-	errProxyHeader = errors.New("PROXY protocol")
+	// ErrHeader is a PROXY header that is missing, broken or out of place.
+	ErrHeader = errors.New("PROXY protocol")
 	// v1Header takes any destination: nginx behind another balancer puts its own there, of any family, or a Unix socket.
 	v1Header = regexp.MustCompile(`^PROXY (?:UNKNOWN(?: .*)?|TCP[46] (\S+) \S+ \d{1,5} \d{1,5})\r\n$`)
 )
 
-// readProxyHeader returns the client's address, which is not valid if a balancer names none.
-// It runs in the connection's own goroutine, so a slow header holds up nobody else.
-func (c *session) readProxyHeader() (netip.Addr, error) {
-	c.markWaiting()
-	if !address.In(c.server.Config.ProxyProtocol, c.client) {
-		return c.client, nil
-	}
-	if err := c.awaitByte(anonymousPatience); isHangUp(err) || c.server.closing.Err() != nil {
-		return netip.Addr{}, io.EOF // A health check that only connects, or a shutdown.
+// ReadHeader returns the address of a balancer's client, which is not valid if it names none. The caller sets a deadline.
+func (g *Gate) ReadHeader(reader *bufio.Reader) (netip.Addr, error) {
+	first, err := reader.Peek(1)
+	if IsHangUp(err) || errors.Is(err, net.ErrClosed) {
+		return netip.Addr{}, io.EOF // A health check that only connects.
 	} else if err != nil {
-		return netip.Addr{}, fmt.Errorf("%w: this peer is in proxy.proxy_protocol, but sent no header: %w", errProxyHeader, err)
+		return netip.Addr{}, fmt.Errorf("%w: this peer is in %s.proxy_protocol, but sent no header: %w", ErrHeader, g.Name, err)
 	}
 	read := readV2Header
-	if first, _ := c.reader.Peek(1); first[0] == proxyproto.SIGV1[0] {
+	if first[0] == proxyproto.SIGV1[0] {
 		read = readV1Header
 	}
-	client, err := read(c.reader)
+	client, err := read(reader)
 	switch {
 	case errors.Is(err, proxyproto.ErrNoProxyProtocol):
-		return netip.Addr{}, fmt.Errorf("%w: this peer is in proxy.proxy_protocol, so it must begin with a header", errProxyHeader)
+		return netip.Addr{}, fmt.Errorf("%w: this peer is in %s.proxy_protocol, so it must begin with a header", ErrHeader, g.Name)
 	case err != nil:
-		return netip.Addr{}, fmt.Errorf("%w: the header is broken: %w", errProxyHeader, err)
+		return netip.Addr{}, fmt.Errorf("%w: the header is broken: %w", ErrHeader, err)
 	}
 	return client, nil
 }
@@ -63,6 +61,9 @@ func readV1Header(reader *bufio.Reader) (netip.Addr, error) {
 		}
 		line = append(line, next)
 	}
+	if !bytes.HasPrefix(line, proxyproto.SIGV1) {
+		return netip.Addr{}, proxyproto.ErrNoProxyProtocol // HTTP's POST begins alike.
+	}
 	match := v1Header.FindSubmatch(line)
 	if match == nil {
 		return netip.Addr{}, errors.New("it is not a line of version 1")
@@ -71,7 +72,7 @@ func readV1Header(reader *bufio.Reader) (netip.Addr, error) {
 		return netip.Addr{}, nil
 	}
 	source, err := netip.ParseAddr(string(match[1]))
-	return parseAddress(source.String()), err
+	return address.Named(source.String()), err
 }
 
 func readV2Header(reader *bufio.Reader) (netip.Addr, error) {
@@ -87,19 +88,18 @@ func readV2Header(reader *bufio.Reader) (netip.Addr, error) {
 		return netip.Addr{}, err
 	}
 	if source, _, isTCP := header.TCPAddrs(); isTCP && !header.Command.IsLocal() {
-		return parseAddress(source.String()), nil
+		return address.Named(source.String()), nil
 	}
 	return netip.Addr{}, nil
 }
 
-// refuseProxyHeader names the cause where a header comes in place of LDAP or TLS, neither of which can begin like one.
-func (c *session) refuseProxyHeader() error {
-	start, _ := c.reader.Peek(min(c.reader.Buffered(), len(proxyproto.SIGV1)))
-	if len(start) == len(proxyproto.SIGV1) && (bytes.Equal(start, proxyproto.SIGV1) || bytes.HasPrefix(proxyproto.SIGV2, start)) {
-		return fmt.Errorf("%w: a header is taken only from peers in proxy.proxy_protocol, and only once", errProxyHeader)
+// RefuseHeader names the cause where a header comes in place of LDAP, HTTP or TLS, none of which can begin like one.
+func (g *Gate) RefuseHeader(start []byte) error {
+	if n := len(proxyproto.SIGV1); len(start) >= n && (bytes.HasPrefix(start, proxyproto.SIGV1) || bytes.HasPrefix(proxyproto.SIGV2, start[:n])) {
+		return fmt.Errorf("%w: a header is taken only from peers in %s.proxy_protocol, and only once", ErrHeader, g.Name)
 	}
 	return nil
 }
 
-// isHangUp includes a reset, which is how balancers end a health check.
-func isHangUp(err error) bool { return errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET) }
+// IsHangUp includes a reset, which is how balancers end a health check.
+func IsHangUp(err error) bool { return errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET) }
