@@ -2,7 +2,6 @@ package directory
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 	"net/netip"
@@ -43,32 +42,6 @@ func (c *Client) ServerCounts(ctx context.Context, user lockout.User) []ServerCo
 	}
 	asking.Wait()
 	return counts
-}
-
-// read asks this server, and no other. It doesn't wait for one that is known to be down.
-func (s *server) read(ctx context.Context, dn string, attributes ...string) (*ldap.Entry, error) {
-	if err := s.health().Err; err != nil && !s.health().checked.IsZero() {
-		return nil, err
-	}
-	c, err := s.pools[serviceConns].get(ctx)
-	if err != nil {
-		return nil, err
-	}
-	defer s.pools[serviceConns].put(c)
-	var entries []*ldap.Entry
-	err = c.run(func(c *conn) (err error) {
-		entries, _, err = c.search(&ldap.SearchRequest{BaseDN: dn, Filter: anyEntry, Attributes: attributes})
-		return err
-	})
-	switch {
-	case c.broken:
-		return nil, s.unreachable(err)
-	case ignoreMissing(err) != nil:
-		return nil, err
-	case len(entries) == 0:
-		return nil, errors.New("it doesn't have the account")
-	}
-	return entries[0], nil
 }
 
 // ends are the addresses of a connection.

@@ -33,10 +33,10 @@ func adLockout() *nativeLockout {
 		marked:   "(" + adLockoutTime + ">=1)",
 		policies: (*Client).adPolicies,
 		state:    (*Client).adState,
-		unlock: func(c *Client, ctx context.Context, dn string) error {
+		unlocking: func(dn string) *ldap.ModifyRequest {
 			request := ldap.NewModifyRequest(dn, nil)
 			request.Replace(adLockoutTime, []string{"0"})
-			return c.Modify(ctx, request)
+			return request
 		},
 		changed: func(_ *Client, entry *ldap.Entry) time.Time { return adTime(entry, adChanged) },
 		checkChanged: func(c *Client, ctx context.Context, _ policies) error {

@@ -47,14 +47,15 @@ func dsLockout() *nativeLockout {
 		marked:     "(" + dsUnlockTime + "=*)",
 		policies:   (*Client).dsPolicies,
 		state:      (*Client).dsState,
-		unlock: func(c *Client, ctx context.Context, dn string) error {
+		unlocking: func(dn string) *ldap.ModifyRequest {
 			request := ldap.NewModifyRequest(dn, nil)
 			request.Replace(dsFailures, nil)
 			request.Replace(dsUnlockTime, nil)
-			return c.Modify(ctx, request)
+			return request
 		},
-		changed:      (*Client).dsPasswordChanged,
-		checkChanged: (*Client).dsCheckChanged,
+		unlockStaysLocal: true,
+		changed:          (*Client).dsPasswordChanged,
+		checkChanged:     (*Client).dsCheckChanged,
 	}
 }
 

@@ -34,11 +34,11 @@ func ipaLockout() *nativeLockout {
 		policies:   (*Client).ipaPolicies,
 		state:      (*Client).ipaState,
 		// These are the changes of "ipa user-unlock". Each server has its own count; the time reaches them all.
-		unlock: func(c *Client, ctx context.Context, dn string) error {
+		unlocking: func(dn string) *ldap.ModifyRequest {
 			request := ldap.NewModifyRequest(dn, nil)
 			request.Replace(ipaFailures, []string{"0"})
 			request.Replace(ipaLastUnlock, []string{time.Now().UTC().Format(generalizedTime)})
-			return c.Modify(ctx, request)
+			return request
 		},
 		changed: (*Client).ipaPasswordChanged,
 		checkChanged: func(c *Client, ctx context.Context, all policies) error {

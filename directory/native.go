@@ -2,7 +2,6 @@ package directory
 
 import (
 	"context"
-	"fmt"
 	"slices"
 	"time"
 
@@ -29,8 +28,13 @@ type nativeLockout struct {
 	policies func(*Client, context.Context) (policies, error)
 	// state reads an entry. The marks of a lock outlive it, and a user who is wrongly held to be locked
 	// never gets to the bind that would clear them, so in doubt there is no lock.
-	state  func(*Client, context.Context, *ldap.Entry) lockout.Native
-	unlock func(c *Client, ctx context.Context, dn string) error
+	state func(*Client, context.Context, *ldap.Entry) lockout.Native
+	// unlocking is the write that lifts the lock, on any server. OpenLDAP has unlock in its place, for the server in
+	// use alone: it replicates whole entries, so a second write could undo a change that is on its way.
+	unlocking func(dn string) *ldap.ModifyRequest
+	unlock    func(c *Client, ctx context.Context, dn string) error
+	// unlockStaysLocal is set where, by default, no other server hears of an unlock.
+	unlockStaysLocal bool
 	// changed returns [lockout.Entry.PasswordChanged]. A time that misses a change would have a right
 	// password refused, so in doubt it is zero.
 	changed func(*Client, *ldap.Entry) time.Time
@@ -71,18 +75,6 @@ func (c *Client) countOf(entry *ldap.Entry, failures int, policy *NativePolicy, 
 	}
 	// Users can write the number on some sites, and beyond the threshold it changes nothing.
 	return &lockout.NativeCount{Threshold: policy.Threshold, Forgotten: slices.Repeat([]time.Time{forgotten}, min(failures, policy.Threshold))}
-}
-
-// Unlock implements [lockout.Directory]. It lifts nothing that an administrator has set in the directory.
-func (u *Users) Unlock(ctx context.Context, entry lockout.Entry) error {
-	if u.dialect.native == nil {
-		return nil
-	}
-	err := u.dialect.native.unlock(u.client, ctx, entry.DN)
-	if ldap.IsErrorWithCode(err, ldap.LDAPResultInsufficientAccessRights) {
-		return fmt.Errorf("%w; grant it, or unlock the account in the directory", u.client.mayNotUnlock(entry.DN))
-	}
-	return err
 }
 
 // ScanLocked implements [lockout.Directory].

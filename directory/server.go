@@ -162,3 +162,38 @@ func (s *server) greet(ctx context.Context, certificate *tls.Certificate) error 
 	}
 	return err
 }
+
+// request asks this server, and no other. It doesn't wait for one that is known to be down.
+func (s *server) request(ctx context.Context, send func(*conn) error) error {
+	if err := s.health().Err; err != nil && !s.health().checked.IsZero() {
+		return err
+	}
+	c, err := s.pools[serviceConns].get(ctx)
+	if err != nil {
+		return err
+	}
+	defer s.pools[serviceConns].put(c)
+	if err = c.run(send); c.broken {
+		return s.unreachable(err)
+	}
+	return err
+}
+
+func (s *server) read(ctx context.Context, dn string, attributes ...string) (*ldap.Entry, error) {
+	var entries []*ldap.Entry
+	err := s.request(ctx, func(c *conn) (err error) {
+		entries, _, err = c.search(&ldap.SearchRequest{BaseDN: dn, Filter: anyEntry, Attributes: attributes})
+		return err
+	})
+	if err != nil || len(entries) == 0 {
+		return nil, cmp.Or(ignoreMissing(err), errNotThere)
+	}
+	return entries[0], nil
+}
+
+func (s *server) modify(ctx context.Context, request *ldap.ModifyRequest) error {
+	return s.request(ctx, func(c *conn) error {
+		defer func(start time.Time) { s.config.Observe("modify", time.Since(start)) }(time.Now())
+		return c.modify(request)
+	})
+}
