@@ -2,6 +2,7 @@ package directory
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -21,6 +22,8 @@ type vouching struct {
 	also []string
 	// good is false if the server would refuse the right password, has counted a failure, or might miss a change of password.
 	good func(*Client, *ldap.Entry, policies) bool
+	// never, if set, says why good is false for every user.
+	never func(*Client, policies) error
 }
 
 // Vouch implements [lockout.Voucher]. It has a search of its own, so that no other look-up pays for its attributes.
@@ -29,30 +32,69 @@ func (u *Users) Vouch(ctx context.Context, user lockout.User) (string, error) {
 	if s == nil {
 		return "", nil
 	}
-	request := &ldap.SearchRequest{BaseDN: user.DN, Filter: anyEntry, Attributes: slices.Concat(c.identifying(), s.always, s.sometimes, s.also)}
-	if len(s.sometimes) > 0 {
-		request.Filter = readable(s.sometimes...)
-	}
-	entries, err := c.Search(ctx, request)
+	entry, err := s.read(ctx, c, user.DN)
 	if err != nil {
 		return "", err
 	}
-	if len(entries) == 0 || slices.ContainsFunc(s.always, func(name string) bool { return !present(entries[0], name) }) {
+	if entry == nil {
 		c.warnOfVouching.Do(func() {
 			c.config.Logger.Warn("a right password can't be remembered; let the service account read these attributes",
 				"attributes", strings.Join(slices.Concat(s.always, s.sometimes), " "), "entry", user.DN)
 		})
 		return "", nil
 	}
-	entry := entries[0]
 	if found, err := c.userOf(entry); err != nil || found.ID != user.ID || !s.good(c, entry, c.policiesFor(ctx, true)) {
 		return "", err
 	}
 	var state strings.Builder
-	for _, name := range request.Attributes {
+	for _, name := range s.attributes(c) {
 		fmt.Fprintf(&state, "%q", entry.GetEqualFoldAttributeValues(name))
 	}
 	return state.String(), nil
+}
+
+func (s *vouching) attributes(c *Client) []string {
+	return slices.Concat(c.identifying(), s.always, s.sometimes, s.also)
+}
+
+// read is nil if an attribute is hidden.
+func (s *vouching) read(ctx context.Context, c *Client, dn string) (*ldap.Entry, error) {
+	request := &ldap.SearchRequest{BaseDN: dn, Filter: anyEntry, Attributes: s.attributes(c)}
+	if len(s.sometimes) > 0 {
+		request.Filter = readable(s.sometimes...)
+	}
+	entries, err := c.Search(ctx, request)
+	if err != nil || len(entries) == 0 || slices.ContainsFunc(s.always, func(name string) bool { return !present(entries[0], name) }) {
+		return nil, err
+	}
+	return entries[0], nil
+}
+
+// CheckVouching says why [Users.Vouch] vouches for nobody.
+func (c *Client) CheckVouching(ctx context.Context) error {
+	s := c.dialect.vouching
+	if s == nil {
+		return errors.New("this server's entries don't show when a password changes")
+	}
+	if s.never != nil {
+		all, err := c.NativePolicies(ctx)
+		if err == nil {
+			err = s.never(c, all)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	sample, err := c.Users(nil).Sample(ctx)
+	if len(sample) == 0 {
+		return err
+	}
+	for _, user := range sample {
+		if entry, err := s.read(ctx, c, user.DN); entry != nil || err != nil {
+			return err
+		}
+	}
+	return fmt.Errorf("%s may not read all of %s; run the script of factorlock prepare", c.info.BindDN, strings.Join(slices.Concat(s.always, s.sometimes), ", "))
 }
 
 func present(entry *ldap.Entry, attribute string) bool {
@@ -66,6 +108,12 @@ func ppolicyVouching(loaded bool) *vouching {
 		return s
 	}
 	s.sometimes = []string{ppolicyLocked, ppolicyFailure, ppolicyPolicy, ppolicyChanged, ppolicyStart, ppolicyEnd, ppolicyDelayEnd, ppolicyLastSuccess}
+	s.never = func(c *Client, all policies) error {
+		if len(all) > 0 {
+			return nil
+		}
+		return fmt.Errorf("ppolicy is loaded, and %s sees no password policy that would show if a password has expired; add one, or let that account read it", c.info.BindDN)
+	}
 	s.good = func(_ *Client, entry *ldap.Entry, all policies) bool {
 		candidates, changed := all.matching(entry.GetEqualFoldAttributeValue(ppolicyPolicy)), timeOf(entry, ppolicyChanged)
 		mayHaveExpired := func(p NativePolicy) bool {
@@ -85,6 +133,12 @@ func dsVouching() *vouching {
 	const expires = "passwordExpirationTime"
 	return &vouching{
 		sometimes: []string{dsDisabled, expires, dsFailures, dsPolicy, dsChanged, dsModified},
+		never: func(_ *Client, all policies) error {
+			if all[0].tracks {
+				return nil
+			}
+			return errors.New("the server isn't seen to note changes of password (passwordTrackUpdateTime); run the script of factorlock prepare")
+		},
 		good: func(c *Client, entry *ldap.Entry, _ policies) bool {
 			return !c.dsPasswordChanged(entry).IsZero() && number(entry, dsFailures) == 0 &&
 				!has(entry, dsDisabled, "true") && !isOver(timeOf(entry, expires))
@@ -97,6 +151,12 @@ func ipaVouching() *vouching {
 	return &vouching{
 		sometimes: []string{dsDisabled, accountExpires, passwordExpires, ipaFailures, ipaChanged, ipaAuthType},
 		also:      []string{dsModified},
+		never: func(_ *Client, all policies) error {
+			if all[0].tracks {
+				return nil
+			}
+			return errors.New("FreeIPA asks all users for one-time codes")
+		},
 		good: func(c *Client, entry *ldap.Entry, _ policies) bool {
 			return !c.ipaPasswordChanged(entry).IsZero() && number(entry, ipaFailures) == 0 &&
 				!has(entry, dsDisabled, "true") && !isOver(timeOf(entry, accountExpires)) && !isOver(timeOf(entry, passwordExpires))

@@ -36,7 +36,8 @@ func (c Config) Write(folder string) (string, error) {
 	if urls == nil {
 		urls = []string{s.URL}
 	}
-	if s.CAFile != "" && !strings.Contains(c.Directory, "ca_file") {
+	usesTLS := strings.Contains(c.Directory, "start_tls") || strings.Contains(strings.Join(urls, " "), "ldaps:")
+	if usesTLS && s.CAFile != "" && !strings.Contains(c.Directory, "ca_file") {
 		c.Directory += "\nca_file = '" + s.CAFile + "'"
 	}
 	text := fmt.Sprintf(`[directory]

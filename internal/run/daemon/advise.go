@@ -15,13 +15,13 @@ type Advice struct {
 	Native   []directory.NativePolicy
 	Warnings []string
 
-	nativeUnknown, rightsMissing bool
-	laterPDC                     string
+	activeDirectory, nativeUnknown, rightsMissing bool
+	laterPDC, nothingRemembered                   string
 }
 
 // Advise finds what would work, but not as meant. Its error is a directory that doesn't answer.
 func Advise(ctx context.Context, client *directory.Client, cfg *config.Config) (Advice, error) {
-	var advice Advice
+	advice := Advice{activeDirectory: client.Info().Vendor == directory.ActiveDirectory}
 	warn := func(format string, args ...any) {
 		advice.Warnings = append(advice.Warnings, fmt.Sprintf(format, args...))
 	}
@@ -48,12 +48,19 @@ func Advise(ctx context.Context, client *directory.Client, cfg *config.Config) (
 			warn("the directory doesn't show when a password changes, so repeats of a wrong one are sent to it and add to its own count of failures: %v; run the script of factorlock prepare", err)
 		}
 	}
+	if cfg.HTTP.RememberFor > 0 {
+		if err := client.CheckVouching(ctx); errors.Is(err, directory.ErrUnreachable) {
+			return Advice{}, err
+		} else if err != nil {
+			advice.nothingRemembered = err.Error()
+		}
+	}
 	if policy.Trial {
 		warn("enforce = false: this is a trial run, and no number of failures stops a guess")
 	}
 	advice.Warnings = append(advice.Warnings, client.Unreached()...)
 	for _, url := range cfg.Directory.URLs {
-		if client.Info().Vendor == directory.ActiveDirectory && (strings.HasSuffix(url, ":3268") || strings.HasSuffix(url, ":3269")) {
+		if advice.activeDirectory && (strings.HasSuffix(url, ":3268") || strings.HasSuffix(url, ":3269")) {
 			warn("%s is the global catalog, which is read-only and lacks the lockout attributes; use port 389 or 636 in directory.urls", url)
 		}
 	}

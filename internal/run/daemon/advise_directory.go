@@ -23,7 +23,7 @@ func (a Advice) OnPolicy(cfg *config.Config, plan *storage.Plan) []string {
 		warnings = append(warnings, "each domain controller has its own count of failures, and only the PDC emulator sees them all, "+
 			"so rule 14 can miss some and let the directory lock; put "+a.laterPDC+" first in directory.urls")
 	}
-	return append(warnings, smartWarnings(cfg, plan)...)
+	return slices.Concat(warnings, smartWarnings(cfg, plan), a.idleKeys(cfg, plan.Mode))
 }
 
 // Guard says what rule 14 does under each of the directory's lockout policies, or why it is off. It is empty without [smart].

@@ -45,6 +45,7 @@ func Check(ctx context.Context, cfg *config.Config) (*Checked, error) {
 		_ = checkServers() // Their states may explain the error.
 		return c, err
 	}
+	s.plan.CheckRecords(ctx)
 	c.Plan, c.Advice = s.plan, s.advice
 
 	taken, err := checkLocal(cfg)

@@ -129,6 +129,7 @@ func (p *Plan) Open(ctx context.Context) (Opened, error) {
 			return Opened{}, err
 		}
 		opened.Store, opened.Close = store, store.Close
+		p.warnOfOrphans(ctx, store)
 	default:
 		return opened, nil
 	}
