@@ -22,16 +22,31 @@ type Postgres struct {
 
 // StartPostgres runs a server that keeps its files in dir. Commits are synced to disk, as in production.
 func StartPostgres(dir string) (*Postgres, error) {
-	return startPostgres(dir, "initdb", "-U", "factorlock", "--auth=trust", "--no-sync", "--no-locale", "-E", "UTF8")
+	args := []string{"-U", "factorlock", "--auth=trust", "--no-sync", "--no-locale", "-E", "UTF8"}
+	return startPostgres(dir, func(bin, data string) error {
+		return fillFromCache(data, filepath.Join(bin, "initdb"), fmt.Sprint(args), func(data string) error {
+			return fillPostgres(bin, data, "initdb", args...)
+		})
+	})
 }
 
 // StartStandby runs a second server that streams p's changes, until "SELECT pg_promote()" makes it a primary.
 func (p *Postgres) StartStandby(dir string) (*Postgres, error) {
-	return startPostgres(dir, "pg_basebackup", "-d", p.URL, "--write-recovery-conf", "--checkpoint=fast", "--no-sync")
+	return startPostgres(dir, func(bin, data string) error {
+		return fillPostgres(bin, data, "pg_basebackup", "-d", p.URL, "--write-recovery-conf", "--checkpoint=fast", "--no-sync")
+	})
 }
 
-// startPostgres has the program fill make the data.
-func startPostgres(dir, fill string, args ...string) (*Postgres, error) {
+func fillPostgres(bin, dir, program string, args ...string) error {
+	tool, data, err := postgresTools(bin, dir)
+	if err != nil {
+		return err
+	}
+	return run(tool(program, append(args, "-D", data)...))
+}
+
+// startPostgres has fill make the data, with the programs in bin.
+func startPostgres(dir string, fill func(bin, data string) error) (*Postgres, error) {
 	found, err := filepath.Glob("/usr/lib/postgresql/*/bin/initdb")
 	if err != nil || len(found) == 0 {
 		return nil, fmt.Errorf("%w: the Debian package postgresql", ErrNotInstalled)
@@ -39,11 +54,15 @@ func startPostgres(dir, fill string, args ...string) (*Postgres, error) {
 	if dir, err = makeDir(dir); err != nil {
 		return nil, err
 	}
-	tool, data, err := postgresTools(filepath.Dir(found[len(found)-1]), filepath.Join(dir, "postgres"))
-	if err != nil {
+	bin, files := filepath.Dir(found[len(found)-1]), filepath.Join(dir, "postgres")
+	if err := os.Mkdir(files, 0o700); err != nil {
 		return nil, err
 	}
-	if err := run(tool(fill, append(args, "-D", data)...)); err != nil {
+	if err := fill(bin, files); err != nil {
+		return nil, err
+	}
+	tool, data, err := postgresTools(bin, files)
+	if err != nil {
 		return nil, err
 	}
 	addr, err := freeAddr()
@@ -76,11 +95,8 @@ func (p *Postgres) Restart() error {
 	return p.process.start()
 }
 
-// postgresTools makes the data directory. It returns a way to run the programs in bin, and their path to the data.
+// postgresTools returns a way to run the programs in bin, and their path to the data.
 func postgresTools(bin, dir string) (tool func(string, ...string) *exec.Cmd, data string, err error) {
-	if err := os.Mkdir(dir, 0o700); err != nil {
-		return nil, "", err
-	}
 	plain := func(name string, args ...string) *exec.Cmd { return command("/", filepath.Join(bin, name), args...) }
 	if os.Geteuid() != 0 {
 		return plain, dir, nil

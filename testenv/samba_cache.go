@@ -1,11 +1,7 @@
 package testenv
 
 import (
-	"crypto/sha256"
-	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 
 	"github.com/factorlock/factorlock/internal/run/prepare"
 )
@@ -27,7 +23,7 @@ func cachedDomain(extended bool) (string, error) {
 	if err != nil {
 		return "", fmt.Errorf("samba --version: %w", err)
 	}
-	domain, err := cached(string(version)+sambaProvision, func(dir string) error {
+	domain, err := cached("samba", string(version)+sambaProvision, func(dir string) error {
 		return run(command(dir, "sh", "-euc", sambaProvision))
 	})
 	if err != nil {
@@ -42,7 +38,7 @@ func prepared(domain string, extended bool) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return cached(domain+sambaConfig+servicePassword+script, func(dir string) error {
+	return cached("samba", domain+sambaConfig+servicePassword+script, func(dir string) error {
 		s, err := launch(Samba, dir, func(s *Server) error {
 			if err := s.serveSamba(domain, Options{}); err != nil {
 				return err
@@ -54,46 +50,4 @@ func prepared(domain string, extended bool) (string, error) {
 		}
 		return s.Stop()
 	})
-}
-
-// cached returns the directory "private" that build makes, and builds it only for a new recipe.
-func cached(recipe string, build func(dir string) error) (_ string, err error) {
-	root, err := os.UserCacheDir()
-	if err != nil {
-		return "", err
-	}
-	if root, err = makeDir(filepath.Join(root, "factorlock-testenv")); err != nil {
-		return "", err
-	}
-	kept := filepath.Join(root, fmt.Sprintf("samba-%.8x", sha256.Sum256([]byte(recipe))))
-	// Tests in other processes wait for this build, rather than slow it with their own.
-	lock, err := os.Create(kept + ".lock")
-	if err != nil {
-		return "", err
-	}
-	defer func() { err = errors.Join(err, lock.Close()) }()
-	if err := lockFile(lock); err != nil {
-		return "", err
-	}
-	if exists(kept) {
-		return kept, nil
-	}
-	dir, err := os.MkdirTemp(root, "tmp")
-	if err != nil {
-		return "", err
-	}
-	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
-	if err := build(dir); err != nil {
-		return "", err
-	}
-	// Another process may have been quicker, and its copy is as good.
-	if err := os.Rename(filepath.Join(dir, "private"), kept); err != nil && !exists(kept) {
-		return "", err
-	}
-	return kept, nil
-}
-
-func exists(path string) bool {
-	_, err := os.Stat(path)
-	return err == nil
 }

@@ -1,6 +1,7 @@
 package testenv
 
 import (
+	"errors"
 	"fmt"
 	"strconv"
 	"strings"
@@ -77,12 +78,6 @@ func setUpSlapd(s *Server, opts Options) error {
 	if err := require(slapdPackages); err != nil {
 		return err
 	}
-	if err := s.listenOnLoopback(); err != nil {
-		return err
-	}
-	if err := makeSubdirs(s.dir, "config", "db"); err != nil {
-		return err
-	}
 	var module, overlay string
 	seed := s.containers()
 	if opts.NativeLimit > 0 {
@@ -93,23 +88,14 @@ func setUpSlapd(s *Server, opts Options) error {
 		seed = append(seed, slapdPolicy(opts))
 	}
 	// With -q, the values of an attribute must be adjacent, and in the core schema of OpenLDAP 2.6.14 they are not.
-	if err := s.slapadd(fmt.Sprintf(slapdConfig, module, overlay), "-n0"); err != nil {
-		return err
-	}
 	// The index of a server that is stopped too soon after the script may miss the entries it had, so that runs on
 	// a nearly empty one. That also spares indexing a large directory twice.
 	var ldif strings.Builder
 	writeLDIF(&ldif, seed...)
-	if err := s.slapadd(ldif.String(), "-q", "-n1"); err != nil {
+	if err := s.preparedSlapd(fmt.Sprintf(slapdConfig, module, overlay), ldif.String(), opts.Schema); err != nil {
 		return err
 	}
-	if err := s.serveSlapd("-F", "config"); err != nil {
-		return err
-	}
-	if err := s.prepare(opts.Schema); err != nil {
-		return err
-	}
-	if err := s.Stop(); err != nil {
+	if err := s.listenOnLoopback(); err != nil {
 		return err
 	}
 	ldif.Reset()
@@ -120,7 +106,39 @@ func setUpSlapd(s *Server, opts Options) error {
 	if err := s.slapadd(ldif.String(), "-q", "-n1", "-w"); err != nil {
 		return err
 	}
-	return s.Restart()
+	return s.serveSlapd("-F", "config")
+}
+
+// preparedSlapd gives s the files of a server on which the script has been run, as that is most of the work of a start.
+func (s *Server) preparedSlapd(config, entries string, schema bool) error {
+	site := s.site(schema)
+	site.URL = "ldap://localhost" // It is only printed.
+	script, err := site.Script()
+	if err != nil {
+		return err
+	}
+	slapd, _ := findProgram("slapd")
+	return fillFromCache(s.dir, slapd, config+entries+servicePassword+script, func(dir string) error {
+		first, err := launch(OpenLDAP, dir, func(s *Server) error {
+			if err := errors.Join(s.listenOnLoopback(), makeSubdirs(s.dir, "config", "db")); err != nil {
+				return err
+			}
+			if err := s.slapadd(config, "-n0"); err != nil {
+				return err
+			}
+			if err := s.slapadd(entries, "-n1"); err != nil {
+				return err
+			}
+			if err := s.serveSlapd("-F", "config"); err != nil {
+				return err
+			}
+			return s.shell(script)
+		})
+		if err != nil {
+			return err
+		}
+		return first.Stop()
+	})
 }
 
 func slapdPolicy(opts Options) *ldap.Entry {

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -37,20 +38,12 @@ type lab struct {
 // on runs a test on each site. Unless the config has a policy, the third failure locks.
 func on(t *testing.T, sites []*site, config daemontest.Config, test func(*lab)) {
 	t.Parallel()
-	for _, s := range sites {
-		t.Run(s.name, func(t *testing.T) {
-			if !s.embedded {
-				daemontest.Slow(t)
-			}
-			server, err := s.start()
-			must(t, err)
-			if s.mode == "directory" {
-				s.inUse.Lock()
-				t.Cleanup(s.inUse.Unlock)
-				t.Cleanup(func() { removeRecords(t, server) })
-			}
-			test(newLab(t, s, server, config))
-		})
+	for left := slices.Clone(sites); len(left) > 0; {
+		// A test that waited for a site would keep another test from running.
+		next := max(0, slices.IndexFunc(left, (*site).isFree))
+		s := left[next]
+		left = slices.Delete(left, next, next+1)
+		t.Run(s.name, func(t *testing.T) { test(newLab(t, s, s.take(t), config)) })
 	}
 }
 

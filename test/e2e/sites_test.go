@@ -8,14 +8,16 @@ import (
 
 	"github.com/go-ldap/ldap/v3"
 
+	"github.com/factorlock/factorlock/internal/dev/daemontest"
 	"github.com/factorlock/factorlock/testenv"
 )
 
 // A site is a directory that the tests share. Each test has its own users on it.
 type site struct {
 	name, vendor, mode string
-	embedded           bool
-	start              func() (*testenv.Server, error)
+	// A site has either start, or a profile of which each test gets its own embedded directory.
+	start   func() (*testenv.Server, error)
+	profile testenv.Profile
 	// inUse gives one test at a time the records in the directory.
 	inUse sync.Mutex
 }
@@ -81,9 +83,31 @@ func realSite(name, vendor, mode string, kind testenv.Kind, options testenv.Opti
 }
 
 func embeddedSite(profile testenv.Profile, vendor, mode string) *site {
-	return &site{name: "embedded-" + string(profile), vendor: vendor, mode: mode, embedded: true, start: sync.OnceValues(func() (*testenv.Server, error) {
-		return testenv.StartEmbedded(profile, testenv.Options{})
-	})}
+	return &site{name: "embedded-" + string(profile), vendor: vendor, mode: mode, profile: profile}
+}
+
+// take returns the site's server, for the length of the test.
+func (s *site) take(t *testing.T) *testenv.Server {
+	if s.start == nil {
+		return daemontest.Embedded(t, s.profile)
+	}
+	daemontest.Slow(t)
+	server, err := s.start()
+	must(t, err)
+	if s.mode == "directory" {
+		s.inUse.Lock()
+		t.Cleanup(s.inUse.Unlock)
+		t.Cleanup(func() { removeRecords(t, server) })
+	}
+	return server
+}
+
+func (s *site) isFree() bool {
+	free := s.inUse.TryLock()
+	if free {
+		s.inUse.Unlock()
+	}
+	return free
 }
 
 // removeRecords keeps the next test's daemon from applying its policy to this test's users.
