@@ -138,7 +138,7 @@ type Attacker struct {
 
 // Gap is a time of which the journal doesn't know everything.
 type Gap struct {
-	// Cause is "no_daemon", "silent_daemon", "dropped" or "folded".
+	// Cause is "no_daemon", "silent_daemon", "dropped", "erased" or "folded".
 	Cause  string    `json:"cause"`
 	From   time.Time `json:"from"`
 	Until  time.Time `json:"until,omitzero"`

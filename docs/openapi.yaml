@@ -688,7 +688,7 @@ components:
             type: object
             additionalProperties: false
             properties:
-              cause: { type: string, enum: [no_daemon, silent_daemon, dropped, folded] }
+              cause: { type: string, enum: [no_daemon, silent_daemon, dropped, erased, folded] }
               from: { $ref: "#/components/schemas/Time" }
               until: { $ref: "#/components/schemas/Time" }
               events: { type: integer }

@@ -148,6 +148,7 @@ func gapsSection(r client.Report) Section {
 			journal.GapNoDaemon: "no daemon wrote to it",
 			journal.GapSilent:   "a daemon was killed or cut off",
 			journal.GapDropped:  words.Count(g.Events, "event") + " lost in an outage",
+			journal.GapErased:   "its events were deleted or damaged",
 			journal.GapFolded:   words.Count(g.Events, "event") + " of a flood kept without details",
 		}[journal.GapCause(g.Cause)]
 		return []Cell{text(cmp.Or(what, g.Cause)), moment(g.From), moment(g.Until)}

@@ -11,8 +11,8 @@ import (
 )
 
 const (
-	maxQuestions    = 3
-	questionTimeout = 5 * time.Minute
+	maxQuick, maxLong = 3, 2
+	questionTimeout   = 5 * time.Minute
 	// catchUpTimeout is how long a question waits for this daemon's latest events to be written.
 	catchUpTimeout = 2 * time.Second
 	// MaxListed is the most items in a [List].
@@ -37,8 +37,10 @@ type question struct {
 	since, now time.Time
 }
 
+type lane chan struct{}
+
 // ask runs a question. A since that is zero, or older than keep, stands for all that is kept.
-func (j *Journal) ask(ctx context.Context, since time.Time, answer func(context.Context, question) error) error {
+func (j *Journal) ask(ctx context.Context, turn lane, since time.Time, answer func(context.Context, question) error) error {
 	if since.After(j.options.Now()) {
 		return fmt.Errorf("%w: since is in the future", lockout.ErrInvalid)
 	}
@@ -48,11 +50,11 @@ func (j *Journal) ask(ctx context.Context, since time.Time, answer func(context.
 	ctx, cancel := context.WithTimeout(ctx, questionTimeout)
 	defer cancel()
 	select {
-	case j.asking <- struct{}{}:
+	case turn <- struct{}{}:
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	defer func() { <-j.asking }()
+	defer func() { <-turn }()
 	j.catchUp()
 	db, err := j.opened()
 	if err != nil {

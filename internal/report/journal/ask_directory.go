@@ -51,7 +51,7 @@ func (t Trail) SourceAt(noted time.Time) (Failing, bool) {
 
 // DirectoryTrail takes the time at which the directory locked the user, or a zero time.
 func (j *Journal) DirectoryTrail(ctx context.Context, user lockout.User, lock time.Time) (trail Trail, _ error) {
-	err := j.ask(ctx, time.Time{}, func(ctx context.Context, q question) error {
+	err := j.ask(ctx, j.quick, time.Time{}, func(ctx context.Context, q question) error {
 		tries, err := q.directoryTries(ctx, accountOf(user), directoryTries, q.since, q.now.Add(maxAhead), maxTrail)
 		if err != nil {
 			return err

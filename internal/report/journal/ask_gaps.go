@@ -17,12 +17,18 @@ const (
 	GapSilent GapCause = "silent_daemon"
 	// GapDropped is events that found no room in memory.
 	GapDropped GapCause = "dropped"
+	// GapErased is a time whose events were stored, and then deleted or damaged.
+	GapErased GapCause = "erased"
 	// GapFolded is events that are in the totals, but have lost their user or source.
 	GapFolded GapCause = "folded"
 )
 
-// silentAfter is well above the longest time between a daemon's writes.
-const silentAfter = 2 * time.Minute
+const (
+	// silentAfter is well above the longest time between a daemon's writes.
+	silentAfter = 2 * time.Minute
+	// restartTime is how long a clean stop vouches for. In a longer pause, a daemon may have run that never reached the journal.
+	restartTime = 5 * time.Minute
+)
 
 // Gap is a time of which the journal doesn't know everything.
 type Gap struct {
@@ -43,20 +49,23 @@ type coverage struct {
 func (q question) gaps(ctx context.Context) (list List[Gap], c coverage, _ error) {
 	var all []Gap
 	var first, last, covered time.Time
-	var stopped bool
-	err := q.each(ctx, `SELECT first_at, last_at, stopped FROM factorlock_journal_runs ORDER BY first_at`, nil, []any{seconds{&first}, seconds{&last}, &stopped}, func() {
-		if !stopped && last.After(q.since) && q.now.Sub(last) > silentAfter {
-			all = append(all, Gap{Cause: GapSilent, From: last})
-		}
-		first, last = later(first, q.since), later(last, q.since)
-		if covered.IsZero() {
-			c.began, covered = first, first
-		} else if first.After(covered) {
-			all = append(all, Gap{Cause: GapNoDaemon, From: covered, Until: first})
-		}
-		c.watched += max(0, last.Sub(later(first, covered)))
-		covered = later(covered, last)
-	})
+	var stopped, endedCleanly bool
+	err := q.each(ctx, `SELECT first_at, last_at, stopped FROM factorlock_journal_runs WHERE first_at <= ? ORDER BY first_at`, []any{q.now.Add(leap).Unix()},
+		[]any{seconds{&first}, seconds{&last}, &stopped}, func() {
+			if !stopped && last.After(q.since) && q.now.Sub(last) > silentAfter {
+				all = append(all, Gap{Cause: GapSilent, From: last})
+			}
+			first, last = later(first, q.since), later(last, q.since)
+			if covered.IsZero() {
+				c.began, covered = first, first
+			} else if first.After(covered) && (!endedCleanly || first.Sub(covered) > restartTime) {
+				all = append(all, Gap{Cause: GapNoDaemon, From: covered, Until: first})
+			}
+			c.watched += max(0, last.Sub(later(first, covered)))
+			if !last.Before(covered) {
+				covered, endedCleanly = last, stopped
+			}
+		})
 	if err != nil {
 		return list, c, err
 	}

@@ -82,7 +82,7 @@ func (j *Journal) Overview(ctx context.Context, slots int, step time.Duration) (
 	if err != nil {
 		return o, err
 	}
-	err = j.ask(ctx, o.Slots[0].Start, func(ctx context.Context, q question) (err error) {
+	err = j.ask(ctx, j.quick, o.Slots[0].Start, func(ctx context.Context, q question) (err error) {
 		if o.Gaps, _, err = q.gaps(ctx); err != nil {
 			return err
 		}

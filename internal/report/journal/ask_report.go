@@ -64,7 +64,7 @@ type Accounts interface {
 func (j *Journal) Report(ctx context.Context, since time.Time, accounts Accounts) (r Report, _ error) {
 	policy := j.options.Policy()
 	var exposed []Exposed
-	err := j.ask(ctx, since, func(ctx context.Context, q question) error {
+	err := j.ask(ctx, j.long, since, func(ctx context.Context, q question) error {
 		r.Since, r.Until, r.Trial = q.since, q.now, policy.Trial
 		var attackers map[source]bool
 		for _, step := range []func() error{

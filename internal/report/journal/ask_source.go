@@ -40,7 +40,11 @@ func (j *Journal) Source(ctx context.Context, query string, since time.Time) (a 
 	if first == last {
 		there, args = "source = ?", args[:1]
 	}
-	err = j.ask(ctx, since, func(ctx context.Context, q question) error {
+	turn := j.quick
+	if isWide(first, last) {
+		turn = j.long
+	}
+	err = j.ask(ctx, turn, since, func(ctx context.Context, q question) error {
 		gaps, covered, err := q.gaps(ctx)
 		if err != nil {
 			return err
@@ -93,7 +97,7 @@ func (j *Journal) BlockTargets(ctx context.Context, block lockout.Block) (target
 		caused = "source = ? AND first_at <= ? AND kind IN " + listOf(kindFailure, kindRepeat)
 		args = []any{[]byte(sourceOf(block.Source)), block.Since.Unix()}
 	}
-	err := j.ask(ctx, since, func(ctx context.Context, q question) error {
+	err := j.ask(ctx, j.quick, since, func(ctx context.Context, q question) error {
 		rows := fmt.Sprintf(`SELECT account, MAX(CASE WHEN kind IN %s THEN 0 ELSE 1 END) AS cause, %s AS stopped, MAX(last_at) AS last_at
 			FROM %s WHERE %s AND (%s OR block = ? AND kind IN %[1]s) GROUP BY account`,
 			listOf(kindBlocked, kindWouldBlock), sumOf(kindBlocked, kindWouldBlock), eventsTable, q.in(troubles), caused)

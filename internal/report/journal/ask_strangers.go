@@ -32,7 +32,7 @@ func (s StrangerNames) Unusual(names int) bool { return s.UsualKnown && names > 
 
 // StrangerNames compares the last 24 hours with the site's usual day.
 func (j *Journal) StrangerNames(ctx context.Context) (s StrangerNames, _ error) {
-	err := j.ask(ctx, time.Time{}, func(ctx context.Context, q question) (err error) {
+	err := j.ask(ctx, j.long, time.Time{}, func(ctx context.Context, q question) (err error) {
 		s, err = j.strangerNames(ctx, q)
 		return err
 	})

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"syscall"
 	"time"
 )
 
@@ -18,7 +19,9 @@ var errRollBack = errors.New("roll back")
 // Check says what would keep a daemon from writing the journal, and how to mend that. It changes nothing.
 func Check(ctx context.Context, options Options) error {
 	if options.PostgresURL == "" {
-		if err := checkFolder(filepath.Dir(options.Path)); err != nil {
+		if err := checkFolder(filepath.Dir(options.Path)); errors.Is(err, syscall.ENOSPC) {
+			return fmt.Errorf("%w: %w", ErrUnavailable, diskFull(options.Path))
+		} else if err != nil {
 			return fmt.Errorf("%w: %w; free some space there, or %s", ErrUnavailable, err, mendPath)
 		}
 		if info, err := os.Stat(options.Path); errors.Is(err, fs.ErrNotExist) || err == nil && info.Mode().IsRegular() && info.Size() == 0 {

@@ -26,6 +26,13 @@ type database struct {
 	// file is the one that was opened, for SQLite. damaged is set by any use that finds it so.
 	file    os.FileInfo
 	damaged atomic.Bool
+	// incomplete is set by any use that misses a table, since the next write need not.
+	incomplete atomic.Bool
+}
+
+func (db *database) tableGone(err error) error {
+	db.incomplete.Store(true)
+	return fmt.Errorf("one of its tables is gone (%w); a daemon creates it again", err)
 }
 
 func open(options Options) (*database, error) {

@@ -1,9 +1,7 @@
 package journal
 
 import (
-	"cmp"
 	"context"
-	"fmt"
 	"net/netip"
 	"time"
 
@@ -28,26 +26,6 @@ func deviceOf(e dclog.Event) source {
 		return source(text + storable(e.Workstation, maxText))
 	}
 	return noSource
-}
-
-// changeNow is a write for which a caller waits. It takes turns with the batches.
-func (j *Journal) changeNow(ctx context.Context, do func(session) error) error {
-	if j.db.Load() == nil {
-		j.catchUp()
-	}
-	select {
-	case j.writing <- struct{}{}:
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-	defer func() { <-j.writing }()
-	db := j.db.Load()
-	if db == nil || db.moved(j.options.Path) {
-		return cmp.Or(j.Health().Err, fmt.Errorf("%w: it is still being opened", ErrUnavailable))
-	}
-	ctx, cancel := context.WithTimeout(ctx, j.writeTimeout)
-	defer cancel()
-	return db.failure(db.change(ctx, do))
 }
 
 // noteFeed stores what a feed tells beside its events, and this daemon's own addresses.

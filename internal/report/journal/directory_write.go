@@ -117,19 +117,17 @@ func (w *directoryWrite) store(ctx context.Context, rows []directoryRow) error {
 	w.Stored, w.Flooded, w.Duplicates = w.Stored+len(stored), w.Flooded+len(over), w.Duplicates+len(rows)-len(stored)-len(over)
 	// Past the limit, like events of an hour are one row, which doesn't count them.
 	coarser := slices.Clone(over)
-	gaps := map[int64]tally{}
+	gaps := map[gapKey]tally{}
 	for i, r := range coarser {
-		gaps[r.hour()] = gaps[r.hour()].plus(tally{1, r.Time.Unix(), r.Time.Unix()})
+		gap := gapKey{r.hour(), GapFolded}
+		gaps[gap] = gaps[gap].plus(tally{1, r.Time.Unix(), r.Time.Unix()})
 		coarser[i].ID, coarser[i].coarse = idOf(r.account, deviceOf(r.Event), r.Kind, r.Protocol), true
 	}
 	if _, _, err = w.storeNew(ctx, coarser, coarse); err != nil {
 		return err
 	}
-	for start, t := range gaps {
-		err := w.exec(ctx, `INSERT INTO factorlock_journal_gaps AS old VALUES (?, ?, ?, ?, ?) ON CONFLICT (start, cause) `+addTally, start, string(GapFolded), t.count, t.first, t.last)
-		if err != nil {
-			return err
-		}
+	if err := w.storeGaps(ctx, gaps); err != nil {
+		return err
 	}
 	return w.findLocks(ctx, append(stored, over...))
 }

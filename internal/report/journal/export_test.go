@@ -9,9 +9,24 @@ import (
 // Manual returns a journal that writes only when it is told to.
 var Manual = newJournal
 
-func (j *Journal) Expire(ctx context.Context) error { return j.expire(ctx) }
+func (j *Journal) Expire(ctx context.Context) error { return j.expire(ctx, j.firstDay(j.Now())) }
 
-func (j *Journal) EraseSprays(ctx context.Context) error { return j.eraseSprays(ctx) }
+func (j *Journal) EraseSprays(ctx context.Context) error { return j.eraseSprays(ctx, j.Now()) }
+
+// EraseOld is the upkeep, after some time has really passed.
+func (j *Journal) EraseOld(ctx context.Context, after time.Duration) error {
+	if j.doubt != nil {
+		j.doubt.since = j.doubt.since.Add(-after)
+	}
+	return j.eraseOld(ctx)
+}
+
+// FillLongLane stands for as many reports as can run at once.
+func (j *Journal) FillLongLane() {
+	for range maxLong {
+		j.long <- struct{}{}
+	}
+}
 
 func (j *Journal) SetWriteTimeout(d time.Duration) { j.writeTimeout = d }
 

@@ -160,6 +160,7 @@ func TestDamaged(t *testing.T) {
 			s.exec(`DROP SCHEMA public CASCADE; CREATE SCHEMA public`)
 		}
 		same(s, "failures, and times replaced", []int{s.report(j).Failures, int(j.Health().Replaced)}, []int{1, 1})
+		same(s, "gaps", s.report(j).Gaps.Items, []journal.Gap{{Cause: journal.GapErased}})
 		if s.postgres == nil {
 			_, err := os.Stat(s.options.Path + ".damaged")
 			must(s, err)

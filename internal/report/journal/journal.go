@@ -2,7 +2,8 @@
 //
 // [Journal.Observe] folds an event into the batch in memory (entry.go, batch.go), and does no I/O. One goroutine
 // (writer.go) adds each batch to the database exactly once (write.go). The ask_*.go files are the questions.
-// The events of domain controllers go straight to the database instead (directory_*.go).
+// The events of domain controllers go straight to the database instead (directory_*.go). A second goroutine erases
+// old rows (erase.go), by a time that no single clock can move far (clock.go).
 //
 // A new table is an entry in tables.go. A new question runs in [Journal.ask], and a new kind of write in
 // [database.change]. SQL is written once, with ? for each argument.
@@ -50,6 +51,8 @@ type Journal struct {
 	open         func(Options) (*database, error)
 	// run names this process among the journal's writers.
 	run string
+	// started is by the daemon's clock, and booted by the system's steady one.
+	started, booted time.Time
 
 	mu      sync.Mutex
 	pending *batch
@@ -57,10 +60,12 @@ type Journal struct {
 	// writing is held by whoever uses the fields below it.
 	writing chan struct{}
 	// unsent is the batch whose write has had no answer yet. It is sent again unchanged.
-	unsent *batch
-	sent   int64
-	named  namedUsers
-	closed bool
+	unsent  *batch
+	sent    int64
+	named   namedUsers
+	history history
+	doubt   *doubt
+	closed  bool
 	// logged is when the log last had a fault.
 	logged time.Time
 
@@ -71,11 +76,14 @@ type Journal struct {
 	lastFeedEvent             atomic.Int64
 	pastDays                  sync.Map
 
-	// asking bounds the questions in progress, and so their memory.
-	asking  chan struct{}
-	wake    chan struct{}
-	stop    context.CancelFunc
-	workers sync.WaitGroup
+	// erasedUntil is the first day that the last erasing left.
+	erasedUntil int64
+
+	// Each lane bounds its questions in progress, and so their memory. Long ones hold up no quick one.
+	quick, long lane
+	wake        chan struct{}
+	stop        context.CancelFunc
+	workers     sync.WaitGroup
 }
 
 // Start returns at once. The database is opened in the background, and again after each fault.
@@ -93,9 +101,11 @@ func newJournal(options Options) *Journal {
 		options.Now = time.Now
 	}
 	options.Logger = cmp.Or(options.Logger, slog.New(slog.DiscardHandler))
+	now := options.Now()
 	return &Journal{
-		options: options, limits: limits, open: open, writeTimeout: writeTimeout, run: rand.Text(), pending: newBatch(options.Now()), stop: func() {},
-		writing: make(chan struct{}, 1), asking: make(chan struct{}, maxQuestions), wake: make(chan struct{}, 1),
+		started: now, booted: time.Now(),
+		options: options, limits: limits, open: open, writeTimeout: writeTimeout, run: rand.Text(), pending: newBatch(now), stop: func() {},
+		writing: make(chan struct{}, 1), quick: make(lane, maxQuick), long: make(lane, maxLong), wake: make(chan struct{}, 1),
 	}
 }
 

@@ -21,24 +21,26 @@ func openPostgres(url string) (*database, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrUnavailable, err)
 	}
-	return &database{
-		pool: stdlib.OpenDB(*config.ConnConfig), explain: explainPostgres,
+	db := &database{
+		pool:  stdlib.OpenDB(*config.ConnConfig),
 		begin: beginPostgres, beginSetUp: beginPostgres + `; SELECT pg_advisory_xact_lock(x'666c6f636b0010'::bigint)`,
 		beginSprays: beginPostgres + `; LOCK TABLE ` + spraysTable + ` IN SHARE ROW EXCLUSIVE MODE`,
 		hasTable:    `SELECT to_regclass(?) IS NOT NULL`, bytesType: "BYTEA", numberedArguments: true, rowsPerStatement: 200,
-	}, nil
+	}
+	db.explain = db.explainPostgres
+	return db, nil
 }
 
-func explainPostgres(err error) error {
+func (db *database) explainPostgres(err error) error {
 	answer, answered := errors.AsType[*pgconn.PgError](err)
 	switch {
 	case !answered:
 	case answer.Code == postgres.DiskFull:
-		return fmt.Errorf("PostgreSQL's disk is full (%w); free some space, or shorten journal.keep", answer)
+		return fmt.Errorf("PostgreSQL's disk is full (%w); free some space, or drop the tables named factorlock_journal*, which loses only the history", answer)
 	case answer.Code == "55P03":
 		return fmt.Errorf("another session has locked its tables (%w); find it in pg_stat_activity, and end it", answer)
 	case answer.Code == "42P01":
-		return fmt.Errorf("one of its tables is gone (%w); a daemon creates it again", answer)
+		return db.tableGone(answer)
 	case answer.Code == "42703", answer.Code == "22P05", strings.HasPrefix(answer.Code, "XX"):
 		return fmt.Errorf("its tables are damaged, or not in UTF8 (%w); drop those named factorlock_journal*, and a daemon begins anew", answer)
 	}

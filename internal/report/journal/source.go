@@ -126,3 +126,12 @@ func sourceRange(query string) (first, last source, err error) {
 	}
 	return sourceAt(low.Unmap()), sourceAt(end.Unmap()), nil
 }
+
+// isWide reports whether a range is larger than an IPv4 /16 or an IPv6 /48, and so may hold most of the journal.
+func isWide(first, last source) bool {
+	shared := 1 + 16/8
+	if strings.HasPrefix(string(first), ipv6) {
+		shared = 1 + 48/8
+	}
+	return first != last && first[:shared] != last[:shared]
+}

@@ -66,7 +66,7 @@ func (l *sprayLog) Append(ctx context.Context, hear func([]byte), entry func() [
 }
 
 // eraseSprays erases the entries that rule 11 no longer needs. It reads only up to the first that stays.
-func (j *Journal) eraseSprays(ctx context.Context) error {
+func (j *Journal) eraseSprays(ctx context.Context, now time.Time) error {
 	db, err := j.opened()
 	if err != nil {
 		return err
@@ -75,9 +75,7 @@ func (j *Journal) eraseSprays(ctx context.Context) error {
 	if smart := j.options.Policy().Smart; smart != nil && smart.Spray.Accounts > 0 {
 		needed = max(smart.Spray.Window, smart.Spray.Block)
 	}
-	ctx, cancel := context.WithTimeout(ctx, upkeepTimeout)
-	defer cancel()
-	cutoff := j.options.Now().Add(-needed).Unix()
+	cutoff := now.Add(-needed).Unix()
 	return db.failure(db.session().exec(ctx, `DELETE FROM `+spraysTable+` WHERE written < ? AND number <= COALESCE(
 		(SELECT number FROM `+spraysTable+` WHERE written >= ? ORDER BY number LIMIT 1), (SELECT MAX(number) FROM `+spraysTable+`))`, cutoff, cutoff))
 }

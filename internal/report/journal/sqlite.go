@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 
 	"modernc.org/sqlite"
 	codes "modernc.org/sqlite/lib"
@@ -35,6 +36,14 @@ func openSQLite(path string) (*database, error) {
 	}
 	db.explain = func(err error) error { return db.explainSQLite(path, err) }
 	name := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"), RawQuery: sqliteSettings}
+	if db.file.Size() == 0 {
+		// Only an empty file can be made one that shrinks. Set by each connection, this would make every question write.
+		first := name
+		first.RawQuery += "&_pragma=auto_vacuum(incremental)"
+		if pool, err := sql.Open("sqlite", first.String()); err == nil {
+			_ = errors.Join(pool.Ping(), pool.Close()) // The next use meets the same fault.
+		}
+	}
 	db.pool, err = sql.Open("sqlite", name.String())
 	return db, err
 }
@@ -51,7 +60,15 @@ func sqliteCode(err error) int {
 func (db *database) explainSQLite(path string, err error) error {
 	switch sqliteCode(err) {
 	case codes.SQLITE_FULL:
-		return fmt.Errorf("the disk of %s is full; free some space, or shorten journal.keep", path)
+		return diskFull(path)
+	case codes.SQLITE_IOERR: // This is how a full disk shows when the file is opened.
+		if errors.Is(checkFolder(filepath.Dir(path)), syscall.ENOSPC) {
+			return diskFull(path)
+		}
+	case codes.SQLITE_ERROR:
+		if strings.Contains(err.Error(), "no such table") {
+			return db.tableGone(err)
+		}
 	case codes.SQLITE_BUSY, codes.SQLITE_LOCKED:
 		return fmt.Errorf("another program has locked %s; end it, and give several daemons journal.postgres_url", path)
 	case codes.SQLITE_CORRUPT:
@@ -64,6 +81,12 @@ func (db *database) explainSQLite(path string, err error) error {
 		return fmt.Errorf("%s can't be written (%w); %s", path, err, mendPath)
 	}
 	return fmt.Errorf("%s: %w; check its disk and the space on it, or move the file away, and a new one is begun", path, err)
+}
+
+// diskFull asks for some room first, since even erasing writes to the log.
+func diskFull(path string) error {
+	return fmt.Errorf("the disk of %s is full; free 20 MB there, and then a shorter journal.keep and a restart make room; "+
+		"or delete that file, which loses only the history", path)
 }
 
 func damage(path string) error {

@@ -10,11 +10,16 @@ import (
 const version = 1
 
 // table is created wherever it is missing. Its rows are erased once the column named by age, in seconds, is older than keep.
+// Its first column must then lead an index.
 type table struct{ name, columns, age string }
 
 const (
 	metaTable   = "factorlock_journal"
 	eventsTable = "factorlock_journal_events"
+	usersTable  = "factorlock_journal_users"
+	totalsTable = "factorlock_journal_totals"
+	runsTable   = "factorlock_journal_runs"
+	gapsTable   = "factorlock_journal_gaps"
 )
 
 var tables = []table{
@@ -25,9 +30,9 @@ var tables = []table{
 		door TEXT, method TEXT, reason TEXT, block TEXT, stranger SMALLINT,
 		events BIGINT NOT NULL, first_at BIGINT NOT NULL, last_at BIGINT NOT NULL, merged SMALLINT NOT NULL DEFAULT 0,
 		PRIMARY KEY (` + eventKey + `)`, ""},
-	{"factorlock_journal_users", `account BIGINT PRIMARY KEY, id TEXT NOT NULL, name TEXT NOT NULL, dn TEXT NOT NULL, day BIGINT NOT NULL`, "day"},
+	{usersTable, `account BIGINT PRIMARY KEY, id TEXT NOT NULL, name TEXT NOT NULL, dn TEXT NOT NULL, day BIGINT NOT NULL`, "day"},
 	// The totals are exact, whatever was folded.
-	{"factorlock_journal_totals", `start BIGINT, kind SMALLINT, method TEXT, scope TEXT, events BIGINT NOT NULL, PRIMARY KEY (start, kind, method, scope)`, "start"},
+	{totalsTable, `start BIGINT, kind SMALLINT, method TEXT, scope TEXT, events BIGINT NOT NULL, PRIMARY KEY (start, kind, method, scope)`, "start"},
 	// How many rows of each limit are taken.
 	{"factorlock_journal_room", `start BIGINT, class SMALLINT, grain SMALLINT, taken BIGINT NOT NULL, PRIMARY KEY (start, class, grain)`, "start"},
 	// start is the hour of a domain controller's event, and log tells apart the logs that can hold the same try.
@@ -38,8 +43,10 @@ var tables = []table{
 	{"factorlock_journal_own", `source BYTEA PRIMARY KEY, last_at BIGINT NOT NULL`, "last_at"},
 	{"factorlock_journal_feed", `one SMALLINT PRIMARY KEY, last_at BIGINT NOT NULL`, "last_at"},
 	// A run is the life of one daemon, with the number of its last batch.
-	{"factorlock_journal_runs", `run TEXT PRIMARY KEY, batch BIGINT NOT NULL, first_at BIGINT NOT NULL, last_at BIGINT NOT NULL, stopped SMALLINT NOT NULL`, "last_at"},
-	{"factorlock_journal_gaps", `start BIGINT, cause TEXT, events BIGINT NOT NULL, first_at BIGINT NOT NULL, last_at BIGINT NOT NULL, PRIMARY KEY (start, cause)`, "last_at"},
+	{runsTable, `run TEXT PRIMARY KEY, batch BIGINT NOT NULL, first_at BIGINT NOT NULL, last_at BIGINT NOT NULL, stopped SMALLINT NOT NULL`, "last_at"},
+	{gapsTable, `start BIGINT, cause TEXT, events BIGINT NOT NULL, first_at BIGINT NOT NULL, last_at BIGINT NOT NULL, PRIMARY KEY (start, cause)`, "last_at"},
+	// The last time on which the daemons' clocks agreed.
+	{clockTable, `one SMALLINT PRIMARY KEY, agreed BIGINT NOT NULL`, ""},
 	// An entry is what one engine told the others of sprays. They are erased sooner than the rest.
 	{spraysTable, `number BIGINT PRIMARY KEY, run TEXT NOT NULL, written BIGINT NOT NULL, entry BYTEA NOT NULL`, ""},
 }
@@ -56,19 +63,19 @@ func checkVersion(found int64) error {
 	return nil
 }
 
-// setUp creates what is missing, and reports whether that was anything.
-func (s session) setUp(ctx context.Context) (created bool, err error) {
+// setUp creates what is missing, and returns its names.
+func (s session) setUp(ctx context.Context) (created []string, err error) {
 	for _, t := range tables {
 		var exists bool
 		if err := s.row(ctx, s.db.hasTable, t.name).Scan(&exists); err != nil {
-			return false, err
+			return nil, err
 		}
 		if !exists {
 			columns := strings.ReplaceAll(t.columns, "BYTEA", s.db.bytesType)
 			if err := s.exec(ctx, "CREATE TABLE "+t.name+" ("+columns+")"+s.db.tableOptions); err != nil {
-				return false, err
+				return nil, err
 			}
-			created = true
+			created = append(created, t.name)
 		}
 		// A newer journal is left as it is.
 		if t.name == metaTable {
@@ -77,11 +84,11 @@ func (s session) setUp(ctx context.Context) (created bool, err error) {
 				err = s.takeTurn(ctx)
 			}
 			if err != nil {
-				return false, err
+				return nil, err
 			}
 		}
 	}
-	return created, nil
+	return created, s.noteMissing(ctx, created)
 }
 
 // takeTurn keeps other writers out until the transaction ends.
@@ -91,34 +98,4 @@ func (s session) takeTurn(ctx context.Context) error {
 		return err
 	}
 	return checkVersion(found)
-}
-
-// expire erases the days before cutoff. Each statement is a transaction of its own, so that batches get in between.
-func (db *database) expire(ctx context.Context, cutoff int64) error {
-	erase := func(statement string, args ...any) error {
-		return db.change(ctx, func(s session) error { return s.exec(ctx, statement, args...) })
-	}
-	for c := range classCount {
-		for {
-			var oldest int64
-			err := db.session().row(ctx, `SELECT COALESCE(MIN(day), ?) FROM `+eventsTable+` WHERE class = ?`, cutoff/day, c).Scan(&oldest)
-			if err != nil {
-				return err
-			}
-			if oldest >= cutoff/day {
-				break
-			}
-			if err := erase(`DELETE FROM `+eventsTable+` WHERE class = ? AND day = ?`, c, oldest); err != nil {
-				return err
-			}
-		}
-	}
-	for _, t := range tables {
-		if t.age != "" {
-			if err := erase(`DELETE FROM `+t.name+` WHERE `+t.age+` < ?`, cutoff-cutoff%day); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
 }

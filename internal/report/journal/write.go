@@ -39,8 +39,7 @@ func (j *Journal) send(ctx context.Context, db *database, last bool) error {
 	w := write{batch: j.unsent, limits: &j.limits, gaps: maps.Clone(j.unsent.gaps), lastDay: map[int64]int64{}, named: namedUsers{}}
 	err := db.change(ctx, func(s session) error {
 		w.session = s
-		var stored int64
-		if err := s.row(ctx, `SELECT COALESCE(MAX(batch), 0) FROM factorlock_journal_runs WHERE run = ?`, j.run).Scan(&stored); err != nil || stored > j.sent {
+		if stored, err := j.findLoss(ctx, &w); err != nil || stored {
 			return err
 		}
 		if err := w.store(ctx, j.named); err != nil {
@@ -53,7 +52,7 @@ func (j *Journal) send(ctx context.Context, db *database, last bool) error {
 	if err != nil {
 		return db.failure(err)
 	}
-	j.unsent, j.sent = nil, j.sent+1
+	j.unsent, j.sent, j.history.anew = nil, j.sent+1, false
 	j.folded.Add(w.folded)
 	if len(j.named)+len(w.named) > maxNamedUsers {
 		clear(j.named)
@@ -78,22 +77,26 @@ func (w *write) store(ctx context.Context, known namedUsers) error {
 		return err
 	}
 	totals := slices.Collect(maps.Keys(w.totals))
-	_, err = w.insert(ctx, "factorlock_journal_totals", `VALUES ON CONFLICT (start, kind, method, scope) DO UPDATE SET events = old.events + excluded.events`,
+	_, err = w.insert(ctx, totalsTable, `VALUES ON CONFLICT (start, kind, method, scope) DO UPDATE SET events = old.events + excluded.events`,
 		len(totals), func(i int) []any {
 			return []any{totals[i].start, int64(totals[i].kind), totals[i].method, totals[i].scope, w.totals[totals[i]]}
 		})
 	if err != nil {
 		return err
 	}
-	gaps := slices.Collect(maps.Keys(w.gaps))
-	_, err = w.insert(ctx, "factorlock_journal_gaps", `VALUES ON CONFLICT (start, cause) `+addTally, len(gaps), func(i int) []any {
-		t := w.gaps[gaps[i]]
-		return []any{gaps[i].start, string(gaps[i].cause), t.count, t.first, t.last}
-	})
-	if err != nil {
+	if err := w.storeGaps(ctx, w.gaps); err != nil {
 		return err
 	}
 	return w.storeUsers(ctx, known)
+}
+
+func (s session) storeGaps(ctx context.Context, gaps map[gapKey]tally) error {
+	keys := slices.Collect(maps.Keys(gaps))
+	_, err := s.insert(ctx, gapsTable, `VALUES ON CONFLICT (start, cause) `+addTally, len(keys), func(i int) []any {
+		t := gaps[keys[i]]
+		return []any{keys[i].start, string(keys[i].cause), t.count, t.first, t.last}
+	})
+	return err
 }
 
 // storeRows returns those for which the site has no room left.
@@ -155,7 +158,7 @@ func (w *write) storeUsers(ctx context.Context, known namedUsers) error {
 	}
 	const room = 1024
 	accounts := slices.Sorted(maps.Keys(w.named))
-	_, err := w.insert(ctx, "factorlock_journal_users", `VALUES ON CONFLICT (account) DO UPDATE SET name = excluded.name, dn = excluded.dn, day = excluded.day
+	_, err := w.insert(ctx, usersTable, `VALUES ON CONFLICT (account) DO UPDATE SET name = excluded.name, dn = excluded.dn, day = excluded.day
 		WHERE excluded.day >= old.day`, len(accounts), func(i int) []any {
 		user := w.users[accounts[i]]
 		return []any{accounts[i], storable(user.ID, room), storable(user.Name, room), storable(user.DN, room), w.lastDay[accounts[i]]}

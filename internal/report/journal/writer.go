@@ -1,9 +1,11 @@
 package journal
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 )
 
@@ -42,7 +44,6 @@ func (j *Journal) keepWriting(ctx context.Context) {
 
 // keepUp erases what is older than keep, and works out the gauge.
 func (j *Journal) keepUp(ctx context.Context) {
-	var expired int64
 	var lastErr string
 	for rest := shortestRest; ; {
 		select {
@@ -54,17 +55,12 @@ func (j *Journal) keepUp(ctx context.Context) {
 			continue
 		}
 		began := time.Now()
-		var err error
-		if cutoff := j.oldest().Unix() / day; cutoff != expired {
-			if err = j.expire(ctx); err == nil {
-				expired = cutoff
-			}
-		}
+		err := errors.Join(j.eraseOld(ctx), j.followFeed(ctx))
 		names, namesErr := j.StrangerNames(ctx)
 		if j.strangers.Store(nil); namesErr == nil {
 			j.strangers.Store(&names)
 		}
-		if err = errors.Join(err, namesErr, j.followFeed(ctx), j.eraseSprays(ctx)); err != nil && ctx.Err() == nil && err.Error() != lastErr {
+		if err = errors.Join(err, namesErr); err != nil && ctx.Err() == nil && err.Error() != lastErr {
 			j.options.Logger.Error("the journal's upkeep failed; trying again", "error", err)
 		}
 		lastErr, rest = fmt.Sprint(err), max(upkeepInterval, restFactor*time.Since(began))
@@ -72,16 +68,6 @@ func (j *Journal) keepUp(ctx context.Context) {
 }
 
 func (j *Journal) oldest() time.Time { return j.options.Now().Add(-j.options.Keep) }
-
-func (j *Journal) expire(ctx context.Context) error {
-	db := j.db.Load()
-	if db == nil {
-		return ErrUnavailable
-	}
-	ctx, cancel := context.WithTimeout(ctx, upkeepTimeout)
-	defer cancel()
-	return db.failure(db.expire(ctx, j.oldest().Unix()))
-}
 
 // Flush writes all that has been observed so far. What it can't write is kept for the next try.
 func (j *Journal) Flush(ctx context.Context) error { return j.flush(ctx, false) }
@@ -119,6 +105,33 @@ func (j *Journal) flush(ctx context.Context, last bool) error {
 	return err
 }
 
+// changeNow is a write for which a caller waits.
+func (j *Journal) changeNow(ctx context.Context, do func(session) error) error {
+	return j.inTurn(ctx, func(db *database) error {
+		ctx, cancel := context.WithTimeout(ctx, j.writeTimeout)
+		defer cancel()
+		return db.change(ctx, do)
+	})
+}
+
+// inTurn uses the database between two batches.
+func (j *Journal) inTurn(ctx context.Context, do func(*database) error) error {
+	if j.db.Load() == nil {
+		j.catchUp()
+	}
+	select {
+	case j.writing <- struct{}{}:
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	defer func() { <-j.writing }()
+	db := j.db.Load()
+	if db == nil || db.moved(j.options.Path) {
+		return cmp.Or(j.Health().Err, fmt.Errorf("%w: it is still being opened", ErrUnavailable))
+	}
+	return db.failure(do(db))
+}
+
 func (j *Journal) note(err error) {
 	if err == nil {
 		if j.fault.Swap(nil) != nil {
@@ -133,7 +146,7 @@ func (j *Journal) note(err error) {
 // connect starts afresh after each fault, which finds a new primary, and a file or tables that have gone.
 func (j *Journal) connect(ctx context.Context) (*database, error) {
 	if db := j.db.Load(); db != nil {
-		if j.fault.Load() == nil && !db.damaged.Load() && !db.moved(j.options.Path) {
+		if j.fault.Load() == nil && !db.damaged.Load() && !db.incomplete.Load() && !db.moved(j.options.Path) {
 			return db, nil
 		}
 		if j.disconnect(); db.damaged.Load() && !db.moved(j.options.Path) {
@@ -146,10 +159,13 @@ func (j *Journal) connect(ctx context.Context) (*database, error) {
 	if err != nil {
 		return nil, err
 	}
-	var created bool
+	var created []string
+	var began int64
 	err = db.failure(db.transact(ctx, db.beginSetUp, func(s session) (err error) {
-		created, err = s.setUp(ctx)
-		return err
+		if created, err = s.setUp(ctx); err != nil {
+			return err
+		}
+		return s.row(ctx, `SELECT COALESCE(MIN(first_at), ?) FROM `+runsTable, j.started.Unix()).Scan(&began)
 	}))
 	if err != nil {
 		if _ = db.pool.Close(); db.damaged.Load() {
@@ -157,7 +173,8 @@ func (j *Journal) connect(ctx context.Context) (*database, error) {
 		}
 		return nil, err
 	}
-	if created && j.named != nil {
+	if j.history.began = cmp.Or(j.history.began, began); len(created) > 0 && j.named != nil {
+		j.history.anew = j.history.anew || slices.Contains(created, runsTable)
 		j.replaced.Add(1)
 		j.options.Logger.Error("the journal was gone or damaged, and is begun anew; sign-ins, counts and locks are not affected")
 	}
@@ -168,7 +185,7 @@ func (j *Journal) connect(ctx context.Context) (*database, error) {
 }
 
 func (j *Journal) giveUpFile() error {
-	j.named = namedUsers{}
+	j.named, j.history.began = namedUsers{}, cmp.Or(j.history.began, j.oldest().Unix())
 	j.options.Logger.Error("the journal is damaged, and is set aside", "path", j.options.Path+".damaged")
 	return setAside(j.options.Path)
 }
