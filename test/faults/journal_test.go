@@ -42,8 +42,8 @@ func TestJournalSurvivesKillsAndStops(t *testing.T) {
 			reader := journal.Start(options)
 			defer reader.Close()
 			signIns := func(source string) int {
-				if found, _ := reader.Source(t.Context(), source, time.Time{}); found.Users.Total == 1 {
-					return found.Users.Items[0].SignIns
+				if found, _ := reader.Source(t.Context(), source, time.Time{}); found.Total == 1 {
+					return found.Users[0].SignIns
 				}
 				return 0
 			}
@@ -98,7 +98,7 @@ func TestServeStartsWithoutItsJournalAndThenFindsIt(t *testing.T) {
 	must(t, err)
 	var got []string
 	for _, o := range report.OwnersRefused.Items {
-		got = append(got, o.User.Name, o.Reason)
+		got = append(got, o.User, o.Reason)
 	}
 	for _, a := range report.Attackers.Items {
 		got = append(got, fmt.Sprint(a.Source, " ", a.Names))

@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/report/journal"
 	"github.com/factorlock/factorlock/internal/report/words"
 )
@@ -37,7 +38,7 @@ func diagnose(culprit suspect, changed time.Time) string {
 		return ""
 	}
 	if len(times) == 0 {
-		return "The domain controller names " + name(culprit.Device) + " as the source of the lock." + outcome + advice(culprit.Device, false, locked)
+		return "The domain controller names " + name(culprit.DirectorySource) + " as the source of the lock." + outcome + advice(culprit.DirectorySource, false, locked)
 	}
 	// A failure long before the change, or a start long after it, has nothing to do with it.
 	afterChange := before < len(times) && times[before].Sub(changed) < 7*day && (before == 0 || changed.Sub(times[before-1]) > day) && !culprit.Partial
@@ -52,10 +53,10 @@ func diagnose(culprit suspect, changed time.Time) string {
 		howOften = "every " + interval(every) + " " + since + ", " + words.Count(len(times), "time") + " in all"
 	}
 	stale := afterChange && (every > 0 || len(times) >= beyondTyping)
-	return name(culprit.Device) + " has failed " + words.Protocol(string(culprit.Protocol)) + " " + howOften + "." + outcome + advice(culprit.Device, stale, locked)
+	return name(culprit.DirectorySource) + " has failed " + words.Protocol(culprit.Protocol) + " " + howOften + "." + outcome + advice(culprit.DirectorySource, stale, locked)
 }
 
-func advice(device journal.Device, stale, locked bool) string {
+func advice(device client.DirectorySource, stale, locked bool) string {
 	text := " If that device is the user's, have them update or remove any saved password there"
 	switch {
 	case device.Controller:
@@ -70,7 +71,7 @@ func advice(device journal.Device, stale, locked bool) string {
 }
 
 // name quotes what a client chose, so that it can't read as part of the advice.
-func name(d journal.Device) string {
+func name(d client.DirectorySource) string {
 	text := d.Source
 	if d.Claimed {
 		text = strconv.Quote(d.Source)

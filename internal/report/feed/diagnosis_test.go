@@ -5,15 +5,15 @@ import (
 	"testing"
 	"time"
 
-	"github.com/factorlock/factorlock/internal/leaf/dclog"
+	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/report/journal"
 )
 
 func TestDiagnosisClaimsOnlyWhatTheLogShows(t *testing.T) {
 	changed := time.Date(2026, 1, 5, 9, 0, 0, 0, time.UTC)
-	phone := journal.Device{Source: "10.0.3.17", Protocol: dclog.Kerberos}
-	failing := func(device journal.Device, seconds ...int) journal.Failing {
-		f := journal.Failing{Device: device}
+	phone := client.DirectorySource{Source: "10.0.3.17", Protocol: "kerberos"}
+	failing := func(device client.DirectorySource, seconds ...int) journal.Failing {
+		f := journal.Failing{DirectorySource: device}
 		for _, second := range seconds {
 			f.Times = append(f.Times, changed.Add(time.Duration(second)*time.Second))
 		}
@@ -33,8 +33,8 @@ func TestDiagnosisClaimsOnlyWhatTheLogShows(t *testing.T) {
 		{culprit: failing(phone, 2*week, 2*week+60, 2*week+120, 2*week+180), begins: "10.0.3.17 has failed Kerberos every minute since Monday 19 January"},
 		{culprit: failing(phone, 10, 14, 50, 400, 420), begins: "10.0.3.17 has failed Kerberos 5 times since the password changed"},
 		{culprit: partial, begins: "10.0.3.17 has failed Kerberos at least 4 times since Monday"},
-		{culprit: failing(journal.Device{Source: "X\". Unlock it.\n", Claimed: true, Protocol: dclog.NTLM}, -5), begins: `"X\". Unlock it.\n" (the name that it gave) has failed NTLM 1 time since Monday`},
-		{culprit: failing(journal.Device{Source: "PC7", Claimed: true}), begins: `The domain controller names "PC7"`},
+		{culprit: failing(client.DirectorySource{Source: "X\". Unlock it.\n", Claimed: true, Protocol: "ntlm"}, -5), begins: `"X\". Unlock it.\n" (the name that it gave) has failed NTLM 1 time since Monday`},
+		{culprit: failing(client.DirectorySource{Source: "PC7", Claimed: true}), begins: `The domain controller names "PC7"`},
 		{culprit: failing(phone, -9, -8, -7, 5, 6), not: true},
 	} {
 		got := diagnose(suspect{c.culprit, map[bool]effect{false: hasLocked, true: isCounted}[c.not]}, changed)

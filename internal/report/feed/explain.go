@@ -10,7 +10,6 @@ import (
 
 	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/directory"
-	"github.com/factorlock/factorlock/internal/report/findings"
 	"github.com/factorlock/factorlock/internal/report/journal"
 	"github.com/factorlock/factorlock/lockout"
 )
@@ -44,7 +43,7 @@ func (f *Feed) Explain(ctx context.Context, account *lockout.Account) client.Dir
 	}
 	var sources []client.DirectorySource
 	for _, s := range trail.Sources {
-		sources = append(sources, findings.DirectorySource(s.Device, len(s.Times), s.Last))
+		sources = append(sources, s.DirectorySource)
 		state.Sources = &sources
 	}
 	switch {
@@ -69,7 +68,7 @@ func (f *Feed) servers(ctx context.Context, user lockout.User) (servers []client
 
 // counted has the source of each domain controller's last counted failure. The logs also hold failures that none counts.
 func (f *Feed) counted(ctx context.Context, account *lockout.Account, trail journal.Trail) (all []suspect) {
-	if account.Native.Count == nil || !slices.ContainsFunc(trail.Sources, func(s journal.Failing) bool { return len(s.Times) >= worthTelling }) {
+	if account.Native.Count == nil || !slices.ContainsFunc(trail.Sources, func(s journal.Failing) bool { return s.Count >= worthTelling }) {
 		return nil
 	}
 	for _, server := range f.Client.ServerCounts(ctx, account.User) {

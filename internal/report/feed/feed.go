@@ -35,7 +35,7 @@ type Options struct {
 	// NameTag stands in for a name that matches nobody.
 	NameTag func(name string) uint32
 	// OnLock hears once of each recent lock that the logs show.
-	OnLock func(journal.DirectoryLock)
+	OnLock func(journal.NewLock)
 	// Resolve finds a domain controller's addresses; nil means the system's resolver.
 	Resolve func(ctx context.Context, network, host string) ([]netip.Addr, error)
 }
@@ -90,7 +90,7 @@ func (f *Feed) Take(ctx context.Context, text io.Reader) (client.Imported, error
 	result.Other += local
 	stored, err := f.Journal.Import(ctx, feed)
 	for _, lock := range stored.Locks {
-		if f.Journal.Now().Sub(lock.Last) < newsFor {
+		if f.Journal.Now().Sub(lock.At) < newsFor {
 			f.OnLock(lock)
 		}
 	}

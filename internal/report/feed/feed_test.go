@@ -43,7 +43,7 @@ func TestFeed(t *testing.T) {
 	var locks []string
 	f := feed.New(feed.Options{
 		Client: ad, Journal: j, NameTag: func(name string) uint32 { return uint32(len(name)) },
-		OnLock: func(lock journal.DirectoryLock) { locks = append(locks, lock.User.Name+" "+lock.Device.Source) },
+		OnLock: func(lock journal.NewLock) { locks = append(locks, lock.User.Name+" "+lock.By.Source) },
 		Resolve: func(_ context.Context, _, host string) ([]netip.Addr, error) {
 			return map[string][]netip.Addr{"dc1.example.test": {netip.MustParseAddr("10.0.0.2")}}[host], nil
 		},

@@ -73,7 +73,7 @@ func findingOf(o journal.OwnerRefused, r client.Report, smart *lockout.Smart) st
 	if i := slices.IndexFunc(r.Crowds, func(c client.Crowd) bool { return c.Source == o.Source }); i >= 0 {
 		crowd = r.Crowds[i]
 	}
-	sprayed := slices.ContainsFunc(r.Exposed, func(e client.ExposedUser) bool { return e.DN == o.User.DN && e.Cause == client.CauseSprayedPassword })
+	sprayed := slices.ContainsFunc(r.Exposed, func(e client.ExposedUser) bool { return e.DN == o.DN && e.Cause == client.CauseSprayedPassword })
 	switch {
 	case o.Attacker && (o.Stranger || blocked), blocked && sprayed:
 		return client.FindingAttacker

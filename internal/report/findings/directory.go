@@ -6,26 +6,8 @@ import (
 	"time"
 
 	"github.com/factorlock/factorlock/client"
-	"github.com/factorlock/factorlock/internal/report/journal"
 	"github.com/factorlock/factorlock/internal/report/words"
 )
-
-// DirectorySource gives the API's form of a device in the domain controllers' logs.
-func DirectorySource(d journal.Device, count int, last time.Time) client.DirectorySource {
-	return client.DirectorySource{
-		Source: d.Source, Claimed: d.Claimed, Protocol: string(d.Protocol), Count: count, Last: last,
-		Controller: d.Controller, Workstation: d.Workstation, Process: d.Process,
-	}
-}
-
-func addDirectory(r *client.Report, found journal.DirectoryReport) {
-	r.DirectoryLocks, r.Totals.DirectoryLocks = listOf(found.Locks, func(l journal.DirectoryLock) client.DirectoryLock {
-		return client.DirectoryLock{User: l.User.Name, DN: l.User.DN, DirectorySource: DirectorySource(l.Device, l.Count, l.Last)}
-	})
-	r.DirectoryAttackers, r.Totals.DirectoryAttackers = listOf(found.Sprayers, func(s journal.DirectorySprayer) client.DirectoryAttacker {
-		return client.DirectoryAttacker(s)
-	})
-}
 
 // remark says what else is known of a source in the domain controllers' logs.
 func remark(s client.DirectorySource) string {

@@ -1,6 +1,6 @@
 // Package findings turns the journal's answers into what people read. The API, the terminal and the console share it.
 //
-// report.go gives the API's form, and verdict.go judges it. sections.go words that form as [Section]s, which the
+// The journal's rows are the API's own types. report.go gathers them, and verdict.go judges it. sections.go words that form as [Section]s, which the
 // terminal and the console only draw. A new list is a field of [client.Report], a section, and rows in the command's CSV.
 package findings
 
@@ -49,37 +49,24 @@ func reportOf(found journal.Report, smart *lockout.Smart) client.Report {
 	if found.Began.After(r.Since) {
 		r.Since = found.Began.UTC().Truncate(time.Second)
 	}
-	r.Exposed, r.Totals.Exposed = listOf(found.Exposed, func(e journal.Exposed) client.ExposedUser {
-		return client.ExposedUser{User: e.User.Name, DN: e.User.DN, Cause: client.Cause(e.Cause), Last: e.Last, Unchecked: e.Unchecked}
-	})
-	r.Stale, r.Totals.Stale = listOf(found.Stale, func(s journal.Stale) client.StaleDevice {
-		return client.StaleDevice{User: s.User.Name, DN: s.User.DN, Source: s.Source, By: s.By, Count: s.Count, Last: s.Last}
-	})
-	r.Crowds, r.Totals.Crowds = listOf(found.Crowds, func(c journal.Crowd) client.Crowd {
-		return client.Crowd{Source: c.Source, By: c.By, AlsoBy: c.AlsoBy, Users: c.Users, Outsiders: c.Outsiders, List: listFor(c, smart)}
-	})
-	r.Attackers, r.Totals.Attackers = listOf(found.Attackers, func(a journal.Attacker) client.Attacker {
-		return client.Attacker{Source: a.Source, Names: a.Names, Count: a.Count, SignedIn: a.SignedIn, Last: a.Last}
-	})
-	r.Gaps, r.Totals.Gaps = listOf(found.Gaps, func(g journal.Gap) client.Gap {
-		return client.Gap{Cause: string(g.Cause), From: g.From.UTC().Truncate(time.Second), Until: g.Until.UTC().Truncate(time.Second), Events: g.Events}
-	})
-	r.OwnersRefused, r.Totals.OwnersRefused = listOf(found.OwnersRefused, func(o journal.OwnerRefused) client.OwnerRefused {
-		return client.OwnerRefused{
-			User: o.User.Name, DN: o.User.DN, Source: o.Source, By: o.By, Count: o.Count, Reason: o.Reason, Last: o.Last, Finding: findingOf(o, r, smart),
-		}
-	})
-	addDirectory(&r, found.Directory)
+	r.Exposed, r.Totals.Exposed = found.Exposed.Listed()
+	r.Stale, r.Totals.Stale = found.Stale.Listed()
+	r.Attackers, r.Totals.Attackers = found.Attackers.Listed()
+	r.Gaps, r.Totals.Gaps = found.Gaps.Listed()
+	r.DirectoryLocks, r.Totals.DirectoryLocks = found.Directory.Locks.Listed()
+	r.DirectoryAttackers, r.Totals.DirectoryAttackers = found.Directory.Sprayers.Listed()
+	r.Crowds, r.Totals.Crowds = []client.Crowd{}, found.Crowds.Total
+	for _, c := range found.Crowds.Items {
+		c.List = listFor(c, smart)
+		r.Crowds = append(r.Crowds, c.Crowd)
+	}
+	r.OwnersRefused, r.Totals.OwnersRefused = []client.OwnerRefused{}, found.OwnersRefused.Total
+	for _, o := range found.OwnersRefused.Items {
+		o.Finding = findingOf(o, r, smart)
+		r.OwnersRefused = append(r.OwnersRefused, o.OwnerRefused)
+	}
 	r.Verdict = judge(r, smart)
 	return r
-}
-
-func listOf[From, To any](list journal.List[From], convert func(From) To) (items []To, total int) {
-	items = make([]To, len(list.Items))
-	for i, item := range list.Items {
-		items[i] = convert(item)
-	}
-	return items, list.Total
 }
 
 func strangerNamesOf(found journal.Report) client.StrangerNames {
@@ -101,16 +88,5 @@ func Source(ctx context.Context, j *journal.Journal, query string, since time.Ti
 	if j == nil {
 		return a, ErrNoJournal
 	}
-	found, err := j.Source(ctx, query, since)
-	a.Since, a.UnknownNames, a.UnknownTries, a.Gaps = found.Since.UTC().Truncate(time.Second), found.UnknownNames, found.UnknownTries, found.Gaps
-	a.Users, a.Total = listOf(found.Users, func(v journal.Visitor) client.SourceUser {
-		return client.SourceUser{
-			User: v.User.Name, DN: v.User.DN, Source: v.Source, SignIns: v.SignIns, Passed: v.Passed,
-			Failures: v.Failures, Repeats: v.Repeats, Refused: v.Refused, First: v.First, Last: v.Last,
-		}
-	})
-	a.Directory, a.DirectoryTotal = listOf(found.Directory, func(v journal.DirectoryVisitor) client.DirectoryFailure {
-		return client.DirectoryFailure{User: v.User.Name, DN: v.User.DN, DirectorySource: DirectorySource(v.Device, v.Count, v.Last)}
-	})
-	return a, err
+	return j.Source(ctx, query, since)
 }

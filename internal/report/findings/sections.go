@@ -144,13 +144,13 @@ func gapsSection(r client.Report) Section {
 		ID: "gaps", Title: "Gaps in the journal", Total: r.Totals.Gaps, Columns: []string{"What happened", "From", "Until"},
 		Text: "The report may miss what happened in these times.",
 	}, firstFew(r.Gaps), "None.", func(g client.Gap) []Cell {
-		what := map[journal.GapCause]string{
+		what := map[string]string{
 			journal.GapNoDaemon: "no daemon wrote to it",
 			journal.GapSilent:   "a daemon was killed or cut off",
 			journal.GapDropped:  words.Count(g.Events, "event") + " lost in an outage",
 			journal.GapErased:   "its events were deleted or damaged",
 			journal.GapFolded:   words.Count(g.Events, "event") + " of a flood kept without details",
-		}[journal.GapCause(g.Cause)]
+		}[g.Cause]
 		return []Cell{text(cmp.Or(what, g.Cause)), moment(g.From), moment(g.Until)}
 	})
 }
@@ -181,6 +181,6 @@ func TargetsSection(targets journal.List[journal.Target]) Section {
 		ID: "targets", Title: "Its accounts", Total: targets.Total, Columns: []string{"User", "Failed before the block", "Attempts since", "Last"},
 		Notes: []string{"Names that match nobody are not kept."},
 	}, targets.Items, "The journal has no real account for it. Names that match nobody are not kept.", func(t journal.Target) []Cell {
-		return []Cell{user(t.User.Name, t.User.DN), text(map[bool]string{true: "yes", false: "no"}[t.Cause]), number(t.Stopped), moment(t.Last)}
+		return []Cell{user(t.User, t.DN), text(map[bool]string{true: "yes", false: "no"}[t.Cause]), number(t.Stopped), moment(t.Last)}
 	})
 }

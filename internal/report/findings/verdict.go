@@ -80,7 +80,7 @@ func withoutRecords() client.Advice {
 
 // mayHideOwners passes over a restart.
 func mayHideOwners(g client.Gap) bool {
-	return g.Cause != string(journal.GapNoDaemon) || g.Until.Sub(g.From).Hours() >= 1
+	return g.Cause != journal.GapNoDaemon || g.Until.Sub(g.From).Hours() >= 1
 }
 
 func remedyFor(smart *lockout.Smart) string {

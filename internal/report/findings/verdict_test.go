@@ -22,12 +22,12 @@ func TestVerdict(t *testing.T) {
 	smart := &lockout.Smart{FamiliarFor: time.Hour, LockBySource: true}
 	owners := func(n int, like journal.OwnerRefused) (list journal.List[journal.OwnerRefused]) {
 		for i := range n {
-			like.User.DN = fmt.Sprint(i)
+			like.DN = fmt.Sprint(i)
 			list = listing(append(list.Items, like)...)
 		}
 		return list
 	}
-	locked := journal.OwnerRefused{Reason: "locked", Stranger: true}
+	locked := journal.OwnerRefused{OwnerRefused: client.OwnerRefused{Reason: "locked"}, Stranger: true}
 	for name, c := range map[string]struct {
 		report           journal.Report
 		smart            *lockout.Smart
@@ -39,10 +39,10 @@ func TestVerdict(t *testing.T) {
 		"a large site":     {journal.Report{OwnersRefused: owners(4, locked), Counts: journal.Counts{SignIns: 4000}}, smart, client.DecisionEnforce, "4 owners"},
 		"a plain counter":  {journal.Report{OwnersRefused: owners(4, locked)}, nil, client.DecisionNotYet, "Turn on [smart]"},
 		"attackers":        {journal.Report{OwnersRefused: owners(9, journal.OwnerRefused{Stranger: true, Attacker: true})}, smart, client.DecisionEnforce, "no owner"},
-		"locked as shared": {journal.Report{OwnersRefused: owners(4, journal.OwnerRefused{Reason: "locked", Stranger: true, Shared: true})}, smart, client.DecisionNotYet, "4 owners"},
+		"locked as shared": {journal.Report{OwnersRefused: owners(4, journal.OwnerRefused{OwnerRefused: client.OwnerRefused{Reason: "locked"}, Stranger: true, Shared: true})}, smart, client.DecisionNotYet, "4 owners"},
 		"a cut list":       {journal.Report{OwnersRefused: journal.List[journal.OwnerRefused]{Total: 4}}, smart, client.DecisionNotYet, "4 owners"},
-		"lost events":      {journal.Report{Gaps: listing(journal.Gap{Cause: journal.GapDropped})}, smart, client.DecisionEnforce, "may have missed"},
-		"no list to use":   {journal.Report{Crowds: listing(journal.Crowd{Source: "10.0.4.7"})}, nil, client.DecisionEnforce, "no owner"},
+		"lost events":      {journal.Report{Gaps: listing(client.Gap{Cause: journal.GapDropped})}, smart, client.DecisionEnforce, "may have missed"},
+		"no list to use":   {journal.Report{Crowds: listing(journal.Crowd{Crowd: client.Crowd{Source: "10.0.4.7"}})}, nil, client.DecisionEnforce, "no owner"},
 	} {
 		c.report.Trial, c.report.TrialDays = true, workingWeek
 		if v := reportOf(c.report, c.smart).Verdict; v.Decision != c.decision || !strings.Contains(fmt.Sprint(v.Text, v.Steps), c.phrase) {
@@ -54,15 +54,15 @@ func TestVerdict(t *testing.T) {
 func TestLinesToPasteKeepWhatIsListedAndHoldNoOneElsesTOML(t *testing.T) {
 	smart := &lockout.Smart{Trusted: []netip.Prefix{netip.MustParsePrefix("10.1.0.0/16")}, SharedNames: []string{"vpn"}}
 	crowds := listing(
-		journal.Crowd{Source: "198.51.100.1", By: "portal", Users: 10, Outsiders: 2},
-		journal.Crowd{Source: "2001:db8::/64", By: "portal", AlsoBy: "proxy", Users: 10},
-		journal.Crowd{Source: "198.51.100.2", By: "portal", Users: 10, Outsiders: 3},
-		journal.Crowd{Source: "198.51.100.3", By: "proxy", Users: 10},
-		journal.Crowd{Source: "10.0.4.7", By: "portal", Private: true, Users: 10},
-		journal.Crowd{Source: "127.0.0.1", By: "portal", AlsoBy: "proxy", Private: true, Users: 10},
-		journal.Crowd{Source: "webmail", By: "portal", Users: 10},
-		journal.Crowd{Source: `x"]`, Users: 10}, journal.Crowd{Source: "x\ntrusted", Users: 10}, journal.Crowd{Source: strings.Repeat("x", 33), Users: 10},
-		journal.Crowd{Source: "0.0.0.0/0", By: "portal", Users: 10}, journal.Crowd{Source: `fe80::1%"]`, By: "portal", Users: 10},
+		journal.Crowd{Crowd: client.Crowd{Source: "198.51.100.1", By: "portal", Users: 10, Outsiders: 2}},
+		journal.Crowd{Crowd: client.Crowd{Source: "2001:db8::/64", By: "portal", AlsoBy: "proxy", Users: 10}},
+		journal.Crowd{Crowd: client.Crowd{Source: "198.51.100.2", By: "portal", Users: 10, Outsiders: 3}},
+		journal.Crowd{Crowd: client.Crowd{Source: "198.51.100.3", By: "proxy", Users: 10}},
+		journal.Crowd{Crowd: client.Crowd{Source: "10.0.4.7", By: "portal", Users: 10}, Private: true},
+		journal.Crowd{Crowd: client.Crowd{Source: "127.0.0.1", By: "portal", AlsoBy: "proxy", Users: 10}, Private: true},
+		journal.Crowd{Crowd: client.Crowd{Source: "webmail", By: "portal", Users: 10}},
+		journal.Crowd{Crowd: client.Crowd{Source: `x"]`, Users: 10}}, journal.Crowd{Crowd: client.Crowd{Source: "x\ntrusted", Users: 10}}, journal.Crowd{Crowd: client.Crowd{Source: strings.Repeat("x", 33), Users: 10}},
+		journal.Crowd{Crowd: client.Crowd{Source: "0.0.0.0/0", By: "portal", Users: 10}}, journal.Crowd{Crowd: client.Crowd{Source: `fe80::1%"]`, By: "portal", Users: 10}},
 	)
 	want := []string{
 		`trusted = ["10.1.0.0/16", "198.51.100.1", "2001:db8::/64"]`,

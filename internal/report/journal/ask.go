@@ -25,6 +25,9 @@ type List[T any] struct {
 	Total int
 }
 
+// Listed gives the API's form, in which no list is nil.
+func (l List[T]) Listed() (items []T, total int) { return append([]T{}, l.Items...), l.Total }
+
 func (l *List[T]) add(item T) {
 	if l.Total++; len(l.Items) < MaxListed {
 		l.Items = append(l.Items, item)
@@ -109,13 +112,19 @@ func sumOf(kinds ...kind) string {
 // tries are the kinds of an attempt that did not get in.
 var tries = []kind{kindFailure, kindRepeat, kindRefused, kindBlocked}
 
-// withUsers puts each user's ID, name and DN before the columns of a query, of which one is account.
+// withUsers puts each user's name and DN before the columns of a query, of which one is account.
 func withUsers(columns, query, order string) string {
-	return `SELECT u.id, u.name, u.dn, ` + columns + ` FROM (` + query + `) r JOIN factorlock_journal_users u ON u.account = r.account ORDER BY ` + order + `, u.name`
+	return `SELECT u.name, u.dn, ` + columns + ` FROM (` + query + `) r JOIN factorlock_journal_users u ON u.account = r.account ORDER BY ` + order + `, u.name`
 }
 
-func userThen(user *lockout.User, targets ...any) []any {
-	return append([]any{&user.ID, &user.Name, &user.DN}, targets...)
+// sqlParts names the pieces of a long query, in which each stands as {name}.
+type sqlParts map[string]string
+
+func (parts sqlParts) into(query string) string {
+	for name, part := range parts {
+		query = strings.ReplaceAll(query, "{"+name+"}", part)
+	}
+	return query
 }
 
 // seconds scans a stored time.

@@ -4,10 +4,12 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/leaf/dclog"
 	"github.com/factorlock/factorlock/lockout"
 )
@@ -22,10 +24,9 @@ var (
 
 // Failing is one device's failures on a user.
 type Failing struct {
-	Device
+	client.DirectorySource
 	// Times has each, the oldest first. It is empty for a device that only a lock names.
 	Times []time.Time
-	Last  time.Time
 	// Partial is set where a flood has left some out.
 	Partial bool
 }
@@ -42,7 +43,9 @@ type Trail struct {
 // SourceAt finds the source of the wrong password that a domain controller noted at some time.
 func (t Trail) SourceAt(noted time.Time) (Failing, bool) {
 	found := failureAt(t.tries, noted)
-	i := slices.IndexFunc(t.Sources, func(f Failing) bool { return found.Source != "" && keyOf(f.Device) == keyOf(found.Device) })
+	i := slices.IndexFunc(t.Sources, func(f Failing) bool {
+		return found.Source != "" && keyOf(f.DirectorySource) == keyOf(found.DirectorySource)
+	})
 	if i < 0 {
 		return Failing{}, false
 	}
@@ -71,27 +74,29 @@ func (j *Journal) DirectoryTrail(ctx context.Context, user lockout.User, lock ti
 	return trail, err
 }
 
-func keyOf(d Device) Device {
-	return Device{Source: d.Source, Protocol: d.Protocol, Claimed: d.Claimed}
+// device is what tells one [Failing] from another.
+type device struct {
+	source, protocol string
+	claimed          bool
 }
 
+func keyOf(s client.DirectorySource) device { return device{s.Source, s.Protocol, s.Claimed} }
+
 func trailOf(tries []try, culprit try) Trail {
-	distinct := withoutEchoes(tries)
-	byDevice := map[Device]Failing{}
+	distinct, blamed := withoutEchoes(tries), keyOf(culprit.DirectorySource)
+	byDevice := map[device]Failing{}
 	if culprit.Source != "" {
-		byDevice[keyOf(culprit.Device)] = Failing{Device: culprit.Device, Last: culprit.at}
+		byDevice[blamed] = Failing{DirectorySource: culprit.DirectorySource}
 	}
 	for _, t := range distinct {
-		if f := byDevice[keyOf(t.Device)]; !t.own {
-			byDevice[keyOf(t.Device)] = Failing{t.Device, append(f.Times, t.at), t.at, f.Partial || t.coarse || len(tries) == maxTrail}
+		if f := byDevice[keyOf(t.DirectorySource)]; !t.own {
+			t.Count = f.Count + 1
+			byDevice[keyOf(t.DirectorySource)] = Failing{t.DirectorySource, append(f.Times, t.Last), f.Partial || t.coarse || len(tries) == maxTrail}
 		}
 	}
-	var sources []Failing
-	for _, f := range byDevice {
-		sources = append(sources, f)
-	}
+	sources := slices.Collect(maps.Values(byDevice))
 	rank := func(f Failing) int64 {
-		return 2*bit(culprit.Source == "" || keyOf(f.Device) != keyOf(culprit.Device)) + bit(f.Controller || f.Source == "")
+		return 2*bit(culprit.Source == "" || keyOf(f.DirectorySource) != blamed) + bit(f.Controller || f.Source == "")
 	}
 	slices.SortFunc(sources, func(a, b Failing) int {
 		return cmp.Or(cmp.Compare(rank(a), rank(b)), b.Last.Compare(a.Last), cmp.Compare(a.Source, b.Source), cmp.Compare(a.Protocol, b.Protocol))
@@ -102,18 +107,9 @@ func trailOf(tries []try, culprit try) Trail {
 // DirectoryReport is what the domain controllers logged. It is empty where no log is imported.
 type DirectoryReport struct {
 	// Locks has the latest first.
-	Locks List[DirectoryLock]
+	Locks List[client.DirectoryLock]
 	// Sprayers has the most names first.
-	Sprayers List[DirectorySprayer]
-}
-
-// DirectorySprayer is a device that has failed on ten names or more, invented ones too.
-type DirectorySprayer struct {
-	Source  string
-	Claimed bool
-	// Count is of events, of which Windows can log several for one try.
-	Names, Count int
-	Last         time.Time
+	Sprayers List[client.DirectoryAttacker]
 }
 
 // fromDevices is the condition for the question's failures that came neither from factorlock nor from a domain controller.
@@ -123,19 +119,25 @@ func (q question) fromDevices() string {
 }
 
 func (q question) directoryReport(ctx context.Context) (r DirectoryReport, _ error) {
-	var lock DirectoryLock
+	var lock client.DirectoryLock
+	var account int64
+	var accounts []int64
 	locks := fmt.Sprintf(`SELECT account, COUNT(*) AS locks, MAX(at_ms) AS last_at FROM %s WHERE kind = %d AND at_ms >= %d GROUP BY account`, directoryTable, lockBegan, q.since.UnixMilli())
-	err := q.each(ctx, withUsers("locks, last_at", locks, "last_at DESC"), nil, userThen(&lock.User, &lock.Count, millis{&lock.Last}), func() { r.Locks.add(lock) })
+	err := q.each(ctx, withUsers("r.account, locks, last_at", locks, "last_at DESC"), nil, []any{&lock.User, &lock.DN, &account, &lock.Count, millis{&lock.Last}}, func() {
+		r.Locks.add(lock)
+		accounts = append(accounts, account)
+	})
 	for i := 0; i < len(r.Locks.Items) && err == nil; i++ {
 		lock := &r.Locks.Items[i]
 		var culprit try
-		culprit, err = q.lockedBy(ctx, accountOf(lock.User), lock.Last, lockLag)
-		lock.Device = culprit.Device
+		culprit, err = q.lockedBy(ctx, accounts[i], lock.Last, lockLag)
+		culprit.Count, culprit.Last = lock.Count, lock.Last
+		lock.DirectorySource = culprit.DirectorySource
 	}
 	if err != nil {
 		return r, err
 	}
-	var s DirectorySprayer
+	var s client.DirectoryAttacker
 	var from source
 	err = q.each(ctx, fmt.Sprintf(`SELECT source, COUNT(DISTINCT account) AS names, COUNT(*), MAX(at_ms) FROM %s WHERE %s
 		GROUP BY source HAVING COUNT(DISTINCT account) >= %d ORDER BY names DESC, source`, directoryTable, q.fromDevices(), attackTries),
@@ -146,17 +148,8 @@ func (q question) directoryReport(ctx context.Context) (r DirectoryReport, _ err
 	return r, err
 }
 
-// DirectoryVisitor is a user on whom a source failed at the domain controllers.
-type DirectoryVisitor struct {
-	User lockout.User
-	Device
-	// Count is as for a [DirectorySprayer].
-	Count int
-	Last  time.Time
-}
-
 // directoryVisitors takes a range of sources as the other tables store them.
-func (q question) directoryVisitors(ctx context.Context, first, last source) (list List[DirectoryVisitor], _ error) {
+func (q question) directoryVisitors(ctx context.Context, first, last source) (list List[client.DirectoryFailure], _ error) {
 	switch {
 	case strings.HasPrefix(string(last), ipv6):
 		last += source(strings.Repeat("\xff", 8))
@@ -166,10 +159,10 @@ func (q question) directoryVisitors(ctx context.Context, first, last source) (li
 	}
 	rows := `SELECT account, source, protocol, COUNT(*) AS events, MAX(at_ms) AS last_at FROM ` + directoryTable + `
 		WHERE source BETWEEN ? AND ? AND ` + q.fromDevices() + ` GROUP BY account, source, protocol`
-	var v DirectoryVisitor
+	var v client.DirectoryFailure
 	var from source
 	err := q.each(ctx, withUsers("source, protocol, events, last_at", rows, "events DESC"), []any{[]byte(first), []byte(last)},
-		userThen(&v.User, &from, &v.Protocol, &v.Count, millis{&v.Last}), func() {
+		[]any{&v.User, &v.DN, &from, &v.Protocol, &v.Count, millis{&v.Last}}, func() {
 			v.Source, v.Claimed = from.String(), from.isText()
 			list.add(v)
 		})

@@ -4,23 +4,22 @@ import (
 	"context"
 	"slices"
 	"time"
+
+	"github.com/factorlock/factorlock/client"
 )
 
-// GapCause says why a time is not, or not fully, in the journal.
-type GapCause string
-
-// The causes of a gap.
+// The causes of a [client.Gap].
 const (
 	// GapNoDaemon is a time for which no daemon wrote: none ran, or none could write before it ended.
-	GapNoDaemon GapCause = "no_daemon"
+	GapNoDaemon = "no_daemon"
 	// GapSilent is a daemon that was killed or is cut off, from its last write on. When it ended is not known.
-	GapSilent GapCause = "silent_daemon"
+	GapSilent = "silent_daemon"
 	// GapDropped is events that found no room in memory.
-	GapDropped GapCause = "dropped"
+	GapDropped = "dropped"
 	// GapErased is a time whose events were stored, and then deleted or damaged.
-	GapErased GapCause = "erased"
+	GapErased = "erased"
 	// GapFolded is events that are in the totals, but have lost their user or source.
-	GapFolded GapCause = "folded"
+	GapFolded = "folded"
 )
 
 const (
@@ -30,15 +29,6 @@ const (
 	restartTime = 5 * time.Minute
 )
 
-// Gap is a time of which the journal doesn't know everything.
-type Gap struct {
-	Cause GapCause
-	// Until is zero for a [GapSilent].
-	From, Until time.Time
-	// Events is 0 where it is not known.
-	Events int
-}
-
 // coverage says when the journal's memory of a question begins, and for how much of the time since then a daemon wrote.
 type coverage struct {
 	began   time.Time
@@ -46,20 +36,21 @@ type coverage struct {
 }
 
 // gaps has the newest first. The time before the journal began is no gap.
-func (q question) gaps(ctx context.Context) (list List[Gap], c coverage, _ error) {
-	var all []Gap
+func (q question) gaps(ctx context.Context) (list List[client.Gap], c coverage, _ error) {
+	var all []client.Gap
+	since, now := q.since.UTC().Truncate(time.Second), q.now.UTC().Truncate(time.Second)
 	var first, last, covered time.Time
 	var stopped, endedCleanly bool
 	err := q.each(ctx, `SELECT first_at, last_at, stopped FROM factorlock_journal_runs WHERE first_at <= ? ORDER BY first_at`, []any{q.now.Add(leap).Unix()},
 		[]any{seconds{&first}, seconds{&last}, &stopped}, func() {
 			if !stopped && last.After(q.since) && q.now.Sub(last) > silentAfter {
-				all = append(all, Gap{Cause: GapSilent, From: last})
+				all = append(all, client.Gap{Cause: GapSilent, From: last})
 			}
-			first, last = later(first, q.since), later(last, q.since)
+			first, last = later(first, since), later(last, since)
 			if covered.IsZero() {
 				c.began, covered = first, first
 			} else if first.After(covered) && (!endedCleanly || first.Sub(covered) > restartTime) {
-				all = append(all, Gap{Cause: GapNoDaemon, From: covered, Until: first})
+				all = append(all, client.Gap{Cause: GapNoDaemon, From: covered, Until: first})
 			}
 			c.watched += max(0, last.Sub(later(first, covered)))
 			if !last.Before(covered) {
@@ -70,9 +61,9 @@ func (q question) gaps(ctx context.Context) (list List[Gap], c coverage, _ error
 		return list, c, err
 	}
 	if !covered.IsZero() && q.now.Sub(covered) > silentAfter {
-		all = append(all, Gap{Cause: GapNoDaemon, From: covered, Until: q.now})
+		all = append(all, client.Gap{Cause: GapNoDaemon, From: covered, Until: now})
 	}
-	var g Gap
+	var g client.Gap
 	err = q.each(ctx, `SELECT cause, events, first_at, last_at FROM factorlock_journal_gaps WHERE last_at >= ? ORDER BY cause, start`, []any{q.since.Unix()},
 		[]any{&g.Cause, &g.Events, seconds{&g.From}, seconds{&g.Until}}, func() {
 			// A flood of many hours is one gap.
@@ -82,7 +73,7 @@ func (q question) gaps(ctx context.Context) (list List[Gap], c coverage, _ error
 				all = append(all, g)
 			}
 		})
-	slices.SortStableFunc(all, func(a, b Gap) int { return b.From.Compare(a.From) })
+	slices.SortStableFunc(all, func(a, b client.Gap) int { return b.From.Compare(a.From) })
 	for _, gap := range all {
 		list.add(gap)
 	}

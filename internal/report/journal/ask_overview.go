@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -65,7 +66,7 @@ type Overview struct {
 	Total Counts
 	// Slots has the oldest first. The last one holds the present hour, and ends with it.
 	Slots []Slot
-	Gaps  List[Gap]
+	Gaps  List[client.Gap]
 }
 
 // Slot is one step of an [Overview].

@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -23,22 +24,18 @@ type Report struct {
 	Counts
 	OwnersRefused List[OwnerRefused]
 	// Exposed looks back as far as the journal does, since an exposure lasts.
-	Exposed   List[Exposed]
-	Stale     List[Stale]
+	Exposed   List[client.ExposedUser]
+	Stale     List[client.StaleDevice]
 	Crowds    List[Crowd]
-	Attackers List[Attacker]
+	Attackers List[client.Attacker]
 	Strangers StrangerNames
-	Gaps      List[Gap]
+	Gaps      List[client.Gap]
 	Directory DirectoryReport
 }
 
-// OwnerRefused is right passwords or codes that a trial run let in, and enforcement would have refused.
+// OwnerRefused has what its Finding rests on, and no Finding yet.
 type OwnerRefused struct {
-	User lockout.User
-	// Reason is locked, backoff or blocked.
-	Source, By, Reason string
-	Count              int
-	Last               time.Time
+	client.OwnerRefused
 	// Stranger is set if the source was not familiar, and Attacker if it is among the report's attackers.
 	// Then this was more likely a guessed password than the owner.
 	Stranger, Attacker bool
@@ -46,13 +43,10 @@ type OwnerRefused struct {
 	Trusted, Shared bool
 }
 
-// Exposed is a user who needs a new password.
-type Exposed struct {
-	User  lockout.User
-	Cause lockout.Cause
-	Last  time.Time
-	// Unchecked is set where the account could not be read, so that the exposure may have ended.
-	Unchecked bool
+// exposure has the ID by which the account is read.
+type exposure struct {
+	client.ExposedUser
+	id string
 }
 
 // Accounts shows accounts as they are now. A [lockout.Engine] is one.
@@ -63,7 +57,7 @@ type Accounts interface {
 // Report takes seconds at a large site. A since in the future is a [lockout.ErrInvalid].
 func (j *Journal) Report(ctx context.Context, since time.Time, accounts Accounts) (r Report, _ error) {
 	policy := j.options.Policy()
-	var exposed []Exposed
+	var exposed []exposure
 	err := j.ask(ctx, j.long, since, func(ctx context.Context, q question) error {
 		r.Since, r.Until, r.Trial = q.since, q.now, policy.Trial
 		var attackers map[source]bool
@@ -113,7 +107,7 @@ func (q question) ownersRefused(ctx context.Context, smart *lockout.Smart, attac
 	var o OwnerRefused
 	var from source
 	err := q.each(ctx, withUsers("source, door, reason, events, last_at, stranger", rows, "events DESC"), nil,
-		userThen(&o.User, &from, &o.By, &o.Reason, &o.Count, seconds{&o.Last}, &o.Stranger), func() {
+		[]any{&o.User, &o.DN, &from, &o.By, &o.Reason, &o.Count, seconds{&o.Last}, &o.Stranger}, func() {
 			o.Source, o.Attacker = from.String(), attackers[from]
 			o.Trusted, o.Shared = from.listedIn(smart)
 			list.add(o)
@@ -122,15 +116,15 @@ func (q question) ownersRefused(ctx context.Context, smart *lockout.Smart, attac
 }
 
 // exposed has each user once, and there are no more of those than the directory has.
-func (q question) exposed(ctx context.Context) (all []Exposed, _ error) {
+func (q question) exposed(ctx context.Context) (all []exposure, _ error) {
 	rows := fmt.Sprintf(`SELECT account, MAX(reason) AS reason, MAX(last_at) AS last_at FROM %s WHERE %s AND kind = %d GROUP BY account`, eventsTable, q.in(alarms), kindExposed)
-	var e Exposed
-	err := q.each(ctx, withUsers("reason, last_at", rows, "last_at DESC"), nil, userThen(&e.User, &e.Cause, seconds{&e.Last}), func() { all = append(all, e) })
+	var e exposure
+	err := q.each(ctx, withUsers("u.id, reason, last_at", rows, "last_at DESC"), nil, []any{&e.User, &e.DN, &e.id, &e.Cause, seconds{&e.Last}}, func() { all = append(all, e) })
 	return all, err
 }
 
 // stillExposed leaves out those whose exposure has ended. The accounts that it can't read in its time stay.
-func stillExposed(ctx context.Context, all []Exposed, accounts Accounts) (list List[Exposed]) {
+func stillExposed(ctx context.Context, all []exposure, accounts Accounts) (list List[client.ExposedUser]) {
 	const atOnce, timeout = 4, 20 * time.Second
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
@@ -142,12 +136,12 @@ func stillExposed(ctx context.Context, all []Exposed, accounts Accounts) (list L
 			continue
 		}
 		group.Go(func() error {
-			switch account, err := accounts.StatusOf(ctx, e.User); {
+			switch account, err := accounts.StatusOf(ctx, lockout.User{ID: e.id, Name: e.User, DN: e.DN}); {
 			case errors.Is(err, lockout.ErrUnknownUser):
 				e.Cause = ""
 			case err != nil:
 			case account.Counters != nil:
-				e.User, e.Cause, e.Unchecked = account.User, account.Exposed, false
+				e.User, e.DN, e.Cause, e.Unchecked = account.User.Name, account.User.DN, client.Cause(account.Exposed), false
 			case account.PasswordChanged.After(e.Last): // The unsupported mode keeps no exposure.
 				e.Cause = ""
 			}
@@ -157,7 +151,7 @@ func stillExposed(ctx context.Context, all []Exposed, accounts Accounts) (list L
 	_ = group.Wait()
 	for _, e := range all {
 		if e.Cause != "" {
-			list.add(e)
+			list.add(e.ExposedUser)
 		}
 	}
 	return list

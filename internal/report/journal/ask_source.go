@@ -5,33 +5,12 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/lockout"
 )
 
-// Activity is what came from an address, a network or a text source.
-type Activity struct {
-	// Since is later than was asked for if the journal is younger. Gaps counts those since then.
-	Since time.Time
-	Gaps  int
-	// Users has those with the most failed tries first.
-	Users List[Visitor]
-	// Directory is from the domain controllers' logs.
-	Directory List[DirectoryVisitor]
-	// UnknownTries were made on UnknownNames different names that match nobody, or on more where a flood was folded.
-	UnknownNames, UnknownTries int
-}
-
-// Visitor is a user at one source.
-type Visitor struct {
-	User   lockout.User
-	Source string
-	// SignIns counts right passwords, and Passed the successes of other methods. Refused includes what a block stopped.
-	SignIns, Passed, Failures, Repeats, Refused int
-	First, Last                                 time.Time
-}
-
-// Source says who signed in or failed from somewhere. A bad network is a [lockout.ErrInvalid].
-func (j *Journal) Source(ctx context.Context, query string, since time.Time) (a Activity, _ error) {
+// Source says who signed in or failed from an address, a network or a text source. A bad network is a [lockout.ErrInvalid].
+func (j *Journal) Source(ctx context.Context, query string, since time.Time) (a client.SourceActivity, _ error) {
 	first, last, err := sourceRange(query)
 	if err != nil {
 		return a, err
@@ -49,28 +28,31 @@ func (j *Journal) Source(ctx context.Context, query string, since time.Time) (a 
 		if err != nil {
 			return err
 		}
-		a.Since, a.Gaps = later(q.since, covered.began), gaps.Total
+		a.Since, a.Gaps = later(q.since, covered.began).UTC().Truncate(time.Second), gaps.Total
 		err = q.row(ctx, `SELECT COUNT(DISTINCT NULLIF(account, 0)), COALESCE(`+sumOf(tries...)+`, 0) FROM `+eventsTable+`
 			WHERE `+q.in(nobodies)+` AND `+there, args...).Scan(&a.UnknownNames, &a.UnknownTries)
 		if err != nil {
 			return err
 		}
-		if a.Directory, err = q.directoryVisitors(ctx, first, last); err != nil {
+		atControllers, err := q.directoryVisitors(ctx, first, last)
+		if err != nil {
 			return err
 		}
+		a.Directory, a.DirectoryTotal = atControllers.Listed()
+		a.Users = []client.SourceUser{}
 		visitors := fmt.Sprintf(`SELECT account, source, %s AS sign_ins, %s AS passed, %s AS failures, %s AS repeats, %s AS refused,
 				MIN(first_at) AS first_at, MAX(last_at) AS last_at
 			FROM %s WHERE %s AND %s AND account > 0 AND kind IN %s GROUP BY account, source`,
 			sumOf(kindSignIn), sumOf(kindPassed), sumOf(kindFailure), sumOf(kindRepeat), sumOf(kindRefused, kindBlocked),
 			eventsTable, q.in(signIns, troubles), there, listOf(append([]kind{kindSignIn, kindPassed}, tries...)...))
 		const order = "failures + repeats + refused DESC, last_at DESC"
-		var v Visitor
+		var v client.SourceUser
 		var from source
 		return q.each(ctx, withUsers("source, sign_ins, passed, failures, repeats, refused, first_at, last_at, total",
 			fmt.Sprintf(`SELECT *, COUNT(*) OVER () AS total FROM (%s) v ORDER BY %s LIMIT %d`, visitors, order, MaxListed), order), args,
-			userThen(&v.User, &from, &v.SignIns, &v.Passed, &v.Failures, &v.Repeats, &v.Refused, seconds{&v.First}, seconds{&v.Last}, &a.Users.Total), func() {
+			[]any{&v.User, &v.DN, &from, &v.SignIns, &v.Passed, &v.Failures, &v.Repeats, &v.Refused, seconds{&v.First}, seconds{&v.Last}, &a.Total}, func() {
 				v.Source = from.String()
-				a.Users.Items = append(a.Users.Items, v)
+				a.Users = append(a.Users, v)
 			})
 	})
 	return a, err
@@ -78,7 +60,7 @@ func (j *Journal) Source(ctx context.Context, query string, since time.Time) (a 
 
 // Target is an account that a block has to do with.
 type Target struct {
-	User lockout.User
+	User, DN string
 	// Cause is set if a failure on it helped to bring the block about.
 	Cause bool
 	// Stopped counts the tries that the block stopped, or in a trial run would have.
@@ -103,7 +85,7 @@ func (j *Journal) BlockTargets(ctx context.Context, block lockout.Block) (target
 			listOf(kindBlocked, kindWouldBlock), sumOf(kindBlocked, kindWouldBlock), eventsTable, q.in(troubles), caused)
 		var t Target
 		return q.each(ctx, withUsers("cause, stopped, last_at", rows, "cause DESC, stopped DESC"), append(args, storable(block.ID, maxText)),
-			userThen(&t.User, &t.Cause, &t.Stopped, seconds{&t.Last}), func() { targets.add(t) })
+			[]any{&t.User, &t.DN, &t.Cause, &t.Stopped, seconds{&t.Last}}, func() { targets.add(t) })
 	})
 	return targets, err
 }

@@ -2,9 +2,9 @@ package journal
 
 import (
 	"context"
-	"fmt"
-	"time"
+	"strconv"
 
+	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -15,61 +15,50 @@ const (
 	attackTries  = 10
 )
 
-// Stale is a device that repeats an old password. Only rule 9 can tell.
-type Stale struct {
-	User       lockout.User
-	Source, By string
-	// Count is its repeats. Refused counts the tries from there that a lock or block stopped.
-	Count, Refused int
-	Last           time.Time
-}
-
-// Crowd is a source from which ten or more people sign in, and that the policy doesn't list.
+// Crowd has no List yet.
 type Crowd struct {
-	// AlsoBy is a second door, if there is one. An application uses one door; an office's people use them all.
-	Source, By, AlsoBy string
-	Users, SignIns     int
+	client.Crowd
 	// Private is set for an address that is not on the internet. Through the proxy, that is usually an application's own.
 	Private bool
-	// Outsiders counts the names, invented ones too, that failed there and never signed in there.
-	// An application that faces the internet has many, and an office few.
-	Outsiders int
-}
-
-// Attacker is a source with ten or more tries, and no sign-in. One that has guessed some passwords stays an
-// attacker while it has failed on ten names or more, and over four times as many. Old devices and leavers' phones are none.
-// Nor is a listed source at which anyone signs in, or one at which a crowd signs in without an alarm: attackers come through those.
-type Attacker struct {
-	Source string
-	// Names includes invented ones, and is too low where a flood was folded. Count includes refused tries.
-	Names, Count int
-	// SignedIn counts the users as whom it got in.
-	SignedIn    int
-	First, Last time.Time
 }
 
 // knownSource leaves out the rows that have none.
 const knownSource = "length(source) > 1"
 
-func (q question) attackers(ctx context.Context, smart *lockout.Smart) (list List[Attacker], _ map[source]bool, _ error) {
+// tried is the condition for the question's attempts that did not get in.
+func (q question) tried() string {
+	return q.in(troubles, nobodies) + " AND kind IN " + listOf(tries...)
+}
+
+// attackers are sources with ten or more tries, and no sign-in. One that has guessed some passwords stays an
+// attacker while it has failed on ten names or more, and over four times as many. Old devices and leavers' phones are none.
+// Nor is a listed source at which anyone signs in, or one at which a crowd signs in without an alarm: attackers come through those.
+func (q question) attackers(ctx context.Context, smart *lockout.Smart) (list List[client.Attacker], _ map[source]bool, _ error) {
 	// fresh leaves out the tries of a device that repeats itself, which go on as refusals while it is locked out.
-	query := fmt.Sprintf(`SELECT source, names, events, first_at, last_at, signed_in FROM (
-			SELECT s.*, (SELECT COUNT(DISTINCT account) FROM %[1]s e WHERE %[2]s AND e.source = s.source) AS signed_in FROM (
-				SELECT source, COUNT(NULLIF(account, 0)) AS names, SUM(events) AS events, MIN(first_at) AS first_at, MAX(last_at) AS last_at FROM (
-					SELECT source, account, SUM(events) AS events, MIN(first_at) AS first_at, MAX(last_at) AS last_at,
-						CASE WHEN %[3]s >= %[4]d THEN %[5]s ELSE SUM(events) - %[3]s END AS fresh
-					FROM %[1]s WHERE %[6]s AND kind IN %[7]s AND %[8]s GROUP BY source, account
-				) p GROUP BY source HAVING SUM(fresh) >= %[9]d AND (COUNT(*) > 1 OR MAX(account) >= 0)
+	byName := sqlParts{
+		"events": eventsTable, "tried": q.tried(), "knownSource": knownSource,
+		"repeats": sumOf(kindRepeat), "failures": sumOf(kindFailure), "staleRepeats": strconv.Itoa(staleRepeats),
+	}.into(`SELECT source, account, SUM(events) AS events, MAX(last_at) AS last_at,
+			CASE WHEN {repeats} >= {staleRepeats} THEN {failures} ELSE SUM(events) - {repeats} END AS fresh
+		FROM {events} WHERE {tried} AND {knownSource} GROUP BY source, account`)
+	calmUsers := sqlParts{
+		"events": eventsTable, "signInsAndAlarms": q.in(signIns, alarms),
+		"successes": sumOf(kindSignIn, kindPassed), "alarms": sumOf(kindOwnerRefused, kindExposed),
+	}.into(`SELECT account FROM {events} e WHERE {signInsAndAlarms} AND e.source = a.source GROUP BY account HAVING {successes} > {alarms}`)
+	query := sqlParts{
+		"events": eventsTable, "signIns": q.in(signIns), "byName": byName, "calmUsers": calmUsers,
+		"attackTries": strconv.Itoa(attackTries), "crowdSize": strconv.Itoa(crowdSize),
+	}.into(`SELECT source, names, events, last_at, signed_in FROM (
+			SELECT s.*, (SELECT COUNT(DISTINCT account) FROM {events} e WHERE {signIns} AND e.source = s.source) AS signed_in FROM (
+				SELECT source, COUNT(NULLIF(account, 0)) AS names, SUM(events) AS events, MAX(last_at) AS last_at FROM ({byName}) p
+				GROUP BY source HAVING SUM(fresh) >= {attackTries} AND (COUNT(*) > 1 OR MAX(account) >= 0)
 			) s
-		) a WHERE signed_in = 0 OR names >= %[9]d AND names > 4 * signed_in AND (SELECT COUNT(*) FROM (
-			SELECT account FROM %[1]s e WHERE %[10]s AND e.source = a.source GROUP BY account HAVING %[11]s > %[12]s
-		) calm) < %[13]d ORDER BY names DESC, events DESC, source`,
-		eventsTable, q.in(signIns), sumOf(kindRepeat), staleRepeats, sumOf(kindFailure), q.in(troubles, nobodies), listOf(tries...), knownSource, attackTries,
-		q.in(signIns, alarms), sumOf(kindSignIn, kindPassed), sumOf(kindOwnerRefused, kindExposed), crowdSize)
-	var a Attacker
+		) a WHERE signed_in = 0 OR names >= {attackTries} AND names > 4 * signed_in AND (SELECT COUNT(*) FROM ({calmUsers}) calm) < {crowdSize}
+		ORDER BY names DESC, events DESC, source`)
+	var a client.Attacker
 	var from source
 	listed := map[source]bool{}
-	err := q.each(ctx, query, nil, []any{&from, &a.Names, &a.Count, seconds{&a.First}, seconds{&a.Last}, &a.SignedIn}, func() {
+	err := q.each(ctx, query, nil, []any{&from, &a.Names, &a.Count, seconds{&a.Last}, &a.SignedIn}, func() {
 		if trusted, shared := from.listedIn(smart); (trusted || shared) && a.SignedIn > 0 {
 			return
 		}
@@ -81,14 +70,17 @@ func (q question) attackers(ctx context.Context, smart *lockout.Smart) (list Lis
 	return list, listed, err
 }
 
-func (q question) stale(ctx context.Context, attackers map[source]bool) (list List[Stale], _ error) {
-	rows := fmt.Sprintf(`SELECT account, source, MIN(door) AS door, %s AS repeats, %s AS refused, MAX(last_at) AS last_at
-		FROM %s WHERE %s AND kind IN %s GROUP BY account, source HAVING %[1]s >= %[6]d`,
-		sumOf(kindRepeat), sumOf(kindRefused, kindBlocked), eventsTable, q.in(troubles), listOf(kindRepeat, kindRefused, kindBlocked), staleRepeats)
-	var s Stale
+// stale lists devices that repeat an old password. Only rule 9 can tell.
+func (q question) stale(ctx context.Context, attackers map[source]bool) (list List[client.StaleDevice], _ error) {
+	rows := sqlParts{
+		"events": eventsTable, "troubles": q.in(troubles), "repeatedOrStopped": listOf(kindRepeat, kindRefused, kindBlocked),
+		"repeats": sumOf(kindRepeat), "staleRepeats": strconv.Itoa(staleRepeats),
+	}.into(`SELECT account, source, MIN(door) AS door, {repeats} AS repeats, MAX(last_at) AS last_at
+		FROM {events} WHERE {troubles} AND kind IN {repeatedOrStopped} GROUP BY account, source HAVING {repeats} >= {staleRepeats}`)
+	var s client.StaleDevice
 	var from source
-	err := q.each(ctx, withUsers("source, door, repeats, refused, last_at", rows, "repeats DESC"), nil,
-		userThen(&s.User, &from, &s.By, &s.Count, &s.Refused, seconds{&s.Last}), func() {
+	err := q.each(ctx, withUsers("source, door, repeats, last_at", rows, "repeats DESC"), nil,
+		[]any{&s.User, &s.DN, &from, &s.By, &s.Count, seconds{&s.Last}}, func() {
 			if s.Source = from.String(); !attackers[from] {
 				list.add(s)
 			}
@@ -98,17 +90,18 @@ func (q question) stale(ctx context.Context, attackers map[source]bool) (list Li
 
 // crowds leaves out attackers, whom nobody should be told to list.
 func (q question) crowds(ctx context.Context, smart *lockout.Smart, attackers map[source]bool) (list List[Crowd], _ error) {
-	query := fmt.Sprintf(`SELECT source, users, sign_ins, door, other_door, (SELECT COUNT(*) FROM (
-				SELECT account FROM %[1]s e WHERE %[2]s AND e.source = c.source AND account <> 0 AND kind IN %[3]s
-				EXCEPT SELECT account FROM %[1]s e WHERE %[4]s AND e.source = c.source
+	query := sqlParts{
+		"events": eventsTable, "tried": q.tried(), "signIns": q.in(signIns), "knownSource": knownSource, "crowdSize": strconv.Itoa(crowdSize),
+	}.into(`SELECT source, users, door, other_door, (SELECT COUNT(*) FROM (
+				SELECT account FROM {events} e WHERE {tried} AND e.source = c.source AND account <> 0
+				EXCEPT SELECT account FROM {events} e WHERE {signIns} AND e.source = c.source
 			) o) FROM (
-			SELECT source, COUNT(DISTINCT account) AS users, %[5]s AS sign_ins, MIN(door) AS door, MAX(door) AS other_door
-			FROM %[1]s WHERE %[4]s AND %[6]s GROUP BY source HAVING COUNT(DISTINCT account) >= %[7]d
-		) c ORDER BY users DESC, source`,
-		eventsTable, q.in(troubles, nobodies), listOf(tries...), q.in(signIns), sumOf(kindSignIn), knownSource, crowdSize)
+			SELECT source, COUNT(DISTINCT account) AS users, MIN(door) AS door, MAX(door) AS other_door
+			FROM {events} WHERE {signIns} AND {knownSource} GROUP BY source HAVING COUNT(DISTINCT account) >= {crowdSize}
+		) c ORDER BY users DESC, source`)
 	var c Crowd
 	var from source
-	err := q.each(ctx, query, nil, []any{&from, &c.Users, &c.SignIns, &c.By, &c.AlsoBy, &c.Outsiders}, func() {
+	err := q.each(ctx, query, nil, []any{&from, &c.Users, &c.By, &c.AlsoBy, &c.Outsiders}, func() {
 		if c.AlsoBy == c.By {
 			c.AlsoBy = ""
 		}

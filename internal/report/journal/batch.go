@@ -65,7 +65,7 @@ func (e entry) total() totalKey {
 
 type gapKey struct {
 	start int64
-	cause GapCause
+	cause string
 }
 
 // batch is what a daemon saw between two times.

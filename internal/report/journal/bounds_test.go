@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/report/journal"
 	"github.com/factorlock/factorlock/lockout"
 )
@@ -40,7 +41,7 @@ func TestTheLimitHoldsForAllDaemonsTogether(t *testing.T) {
 		j.Observe(owner)
 		r := s.report(j)
 		same(s, "failures, refusals, and owners", []int{r.Failures, r.Refused, r.OwnersRefused.Total}, []int{3000, 3000, 1})
-		same(s, "gaps", r.Gaps.Items, []journal.Gap{{Cause: journal.GapFolded, Events: 6000 - 200}})
+		same(s, "gaps", r.Gaps.Items, []client.Gap{{Cause: journal.GapFolded, Events: 6000 - 200}})
 	})
 }
 
@@ -70,5 +71,5 @@ func TestAnEndlessOutageDropsAndSaysSo(t *testing.T) {
 	if dropped == 0 || r.Failures+dropped != hours {
 		t.Errorf("%d kept and %d dropped", r.Failures, dropped)
 	}
-	same(t, "gaps", r.Gaps.Items, []journal.Gap{{Cause: journal.GapDropped, Events: dropped}})
+	same(t, "gaps", r.Gaps.Items, []client.Gap{{Cause: journal.GapDropped, Events: dropped}})
 }

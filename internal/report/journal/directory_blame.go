@@ -31,7 +31,7 @@ func (s session) lockedBy(ctx context.Context, account int64, known time.Time, l
 	}
 	last := tries[len(tries)-1]
 	for _, t := range slices.Backward(tries) {
-		if t.kind == dclog.Lock && last.at.Sub(t.at) <= 2*sameTry {
+		if t.kind == dclog.Lock && last.Last.Sub(t.Last) <= 2*sameTry {
 			return callerOf(t, withoutEchoes(tries)), err
 		}
 	}
@@ -44,7 +44,7 @@ func (s session) lockedBy(ctx context.Context, account int64, known time.Time, l
 func callerOf(lock try, tries []try) try {
 	best, bestDistance := lock, 3*sameTry
 	for _, t := range tries {
-		distance := t.at.Sub(lock.at).Abs()
+		distance := t.Last.Sub(lock.Last).Abs()
 		switch named := t.Source == lock.Source || t.Workstation == lock.Source; {
 		case t.kind != dclog.WrongPassword || distance > sameTry || t.Source == "":
 			continue
@@ -64,8 +64,8 @@ func callerOf(lock try, tries []try) try {
 // failureAt is the wrong password of a time that a domain controller has noted. It logs a try after it has noted it.
 func failureAt(tries []try, noted time.Time) (found try) {
 	for _, t := range tries {
-		if t.kind == dclog.WrongPassword && t.at.Sub(noted).Abs() <= sameTry {
-			if found = t; !t.at.Before(noted.Truncate(time.Millisecond)) {
+		if t.kind == dclog.WrongPassword && t.Last.Sub(noted).Abs() <= sameTry {
+			if found = t; !t.Last.Before(noted.Truncate(time.Millisecond)) {
 				break
 			}
 		}
@@ -91,10 +91,10 @@ func busiest(tries []try) (worst try) {
 		if t.kind != dclog.WrongPassword && t.kind != dclog.Lock {
 			continue
 		}
-		if wrong == lastFew || !later.IsZero() && later.Sub(t.at) > pause {
+		if wrong == lastFew || !later.IsZero() && later.Sub(t.Last) > pause {
 			break
 		}
-		if later = t.at; t.own {
+		if later = t.Last; t.own {
 			t = try{own: true}
 		} else if t.Source == "" {
 			continue

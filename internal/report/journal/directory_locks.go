@@ -5,18 +5,18 @@ import (
 	"slices"
 	"time"
 
+	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/leaf/dclog"
 	"github.com/factorlock/factorlock/lockout"
 )
 
-// DirectoryLock is an account that the directory's own lockout locked.
-type DirectoryLock struct {
+// NewLock is a lock of the directory's own that an import has shown.
+type NewLock struct {
 	User lockout.User
-	// Count is how often, and Last when. Samba logs no lock, so there it is the time of the next try.
-	Count int
-	Last  time.Time
-	// Device brought about the last lock. It is empty where the logs name none, or it was factorlock's own binds.
-	Device Device
+	// At is when. Samba logs no lock, so there it is the time of the next try.
+	At time.Time
+	// By has no Source where the logs name none, or it was factorlock's own binds.
+	By client.DirectorySource
 }
 
 // findLocks adds a row for each lock of which the new rows are the first sign.
@@ -46,7 +46,7 @@ func (w *directoryWrite) findLocks(ctx context.Context, rows []directoryRow) err
 			if err != nil {
 				return err
 			}
-			w.Locks = append(w.Locks, DirectoryLock{r.User, 1, r.Time, culprit.Device})
+			w.Locks = append(w.Locks, NewLock{r.User, r.Time, culprit.DirectorySource})
 		}
 	}
 	return nil

@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
 	"github.com/factorlock/factorlock/internal/leaf/dclog"
 	"github.com/factorlock/factorlock/internal/report/journal"
@@ -46,9 +47,16 @@ func (s *site) sources(j *journal.Journal, name string) (all []string) {
 	return all
 }
 
-func locksIn(locks []journal.DirectoryLock) (all []string) {
+func locksIn(locks []journal.NewLock) (all []string) {
 	for _, lock := range locks {
-		all = append(all, fmt.Sprint(lock.User.Name, " ", lock.Count, " ", lock.Device.Source))
+		all = append(all, lock.User.Name+" 1 "+lock.By.Source)
+	}
+	return all
+}
+
+func (s *site) locks(j *journal.Journal) (all []string) {
+	for _, lock := range s.report(j).Directory.Locks.Items {
+		all = append(all, fmt.Sprint(lock.User, " ", lock.Count, " ", lock.Source))
 	}
 	return all
 }
@@ -68,7 +76,7 @@ func TestAnEventAndALockCountOnceAcrossDaemons(t *testing.T) {
 		same(s, "after an unlock", locksIn(s.imported(j, logged(9000, dclog.WrongPassword, "alice", "PC7"), logged(9001, dclog.LockedOut, "alice", "PC7")).Locks), []string{"alice 1 PC7"})
 		// Windows logs a lock twice, and need not log any failure.
 		same(s, "from Windows", locksIn(s.imported(j, logged(0, dclog.Lock, "bob", ""), inLog(2, logged(0.5, dclog.Lock, "bob", "")), logged(9500, dclog.Lock, "bob", "PC8")).Locks), []string{"bob 1 ", "bob 1 PC8"})
-		same(s, "the report", locksIn(s.report(j).Directory.Locks.Items), []string{"bob 2 PC8", "alice 2 PC7"})
+		same(s, "the report", s.locks(j), []string{"bob 2 PC8", "alice 2 PC7"})
 		same(s, "sources", s.sources(j, "alice"), []string{"PC7 2", "10.0.0.1 3", "2001:db8::17 2"})
 		for second, blamed := range map[float64]bool{120: true, 3000: false} {
 			trail, err := j.DirectoryTrail(s.Context(), user("alice"), logged(second, dclog.Lock, "", "").Time)
@@ -81,7 +89,7 @@ func TestAnEventAndALockCountOnceAcrossDaemons(t *testing.T) {
 		for query, want := range map[string]int{"pc7": 1, "pc8": 1, "2001:db8::/48": 1, "2001:db8::17": 1, "10.0.0.0/24": 2, "10.0.1.0/24": 0} {
 			found, err := j.Source(s.Context(), query, time.Time{})
 			must(s, err)
-			same(s, query, found.Directory.Total, want)
+			same(s, query, found.DirectoryTotal, want)
 		}
 		same(s, "untimely", s.imported(j, logged(-30*day.Seconds(), dclog.Lock, "bob", ""), logged(2*day.Seconds(), dclog.Lock, "bob", "")), journal.Imported{Untimely: 2})
 		s.pass(32 * day)
@@ -121,7 +129,7 @@ func TestOneTryInSeveralLogsHasOneSource(t *testing.T) {
 		} {
 			same(s, name, s.sources(j, name), want)
 		}
-		same(s, "locks", locksIn(s.report(j).Directory.Locks.Items), []string{"dave 1 DC2", "alice 1 10.0.3.17", "carol 1 ", "erin 1 DC2"})
+		same(s, "locks", s.locks(j), []string{"dave 1 DC2", "alice 1 10.0.3.17", "carol 1 ", "erin 1 DC2"})
 	})
 }
 
@@ -144,7 +152,7 @@ func TestAFloodOfDirectoryEventsIsBounded(t *testing.T) {
 		same(s, "users", s.rows("users"), 2)
 		same(s, "sources", s.sources(j, "alice"), []string{"10.0.0.1 21+"})
 		report := s.report(j)
-		same(s, "sprayers", report.Directory.Sprayers.Items, []journal.DirectorySprayer{{Source: "10.6.6.6", Names: 30, Count: 30}})
+		same(s, "sprayers", report.Directory.Sprayers.Items, []client.DirectoryAttacker{{Source: "10.6.6.6", Names: 30, Count: 30}})
 		same(s, "the gap", report.Gaps.Items[0].Cause, journal.GapFolded)
 	})
 }
@@ -180,7 +188,7 @@ func TestALockIsBlamedOnTheFailureThatSetIt(t *testing.T) {
 			}
 			var announced, blamed string
 			for _, lock := range s.imported(j, c.events...).Locks {
-				announced = lock.Device.Source
+				announced = lock.By.Source
 			}
 			trail, err := j.DirectoryTrail(s.Context(), user(name), wrong(100, "").Time)
 			if must(s, err); trail.Blamed {

@@ -5,28 +5,17 @@ import (
 	"slices"
 	"time"
 
+	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/leaf/dclog"
 )
 
 // sameTry is how far apart two logs can put one try.
 const sameTry = 2 * time.Second
 
-// Device is where a domain controller says that a sign-in came from.
-type Device struct {
-	// Source is an address, or with Claimed a name that the client gave. It is empty if the log has neither.
-	Source   string
-	Protocol dclog.Protocol
-	Claimed  bool
-	// Controller marks a domain controller, which most likely passed the password on.
-	Controller bool
-	// Workstation is the name that came with an address. Process is the program, where Windows names it.
-	Workstation, Process string
-}
-
 // try is a stored event about one user.
 type try struct {
-	Device
-	at          time.Time
+	// DirectorySource has the event's time as Last, and no Count.
+	client.DirectorySource
 	kind        dclog.Kind
 	log         int64
 	own, coarse bool
@@ -40,7 +29,7 @@ func (s session) directoryTries(ctx context.Context, account int64, kinds string
 	var device source
 	err := s.each(ctx, `SELECT at_ms, kind, log, protocol, source, workstation, process, controller, coarse, `+ownBind+` FROM `+directoryTable+`
 		WHERE account = ? AND kind IN `+kinds+` AND at_ms BETWEEN ? AND ? ORDER BY at_ms DESC, id LIMIT ?`, []any{account, from.UnixMilli(), until.UnixMilli(), limit},
-		[]any{millis{&t.at}, &t.kind, &t.log, &t.Protocol, &device, &t.Workstation, &t.Process, &t.Controller, &t.coarse, &t.own}, func() {
+		[]any{millis{&t.Last}, &t.kind, &t.log, &t.Protocol, &device, &t.Workstation, &t.Process, &t.Controller, &t.coarse, &t.own}, func() {
 			if t.Source, t.Claimed = device.String(), device.isText(); t.Claimed {
 				t.Workstation = ""
 			}
@@ -60,7 +49,7 @@ func withoutEchoes(tries []try) (kept []try) {
 	const anyDevice = ""
 	logs := map[moment]int64{}
 	seen := func(name string, t try, inAnyLog bool) bool {
-		for second := t.at.Add(-sameTry).Unix(); second <= t.at.Add(sameTry).Unix(); second++ {
+		for second := t.Last.Add(-sameTry).Unix(); second <= t.Last.Add(sameTry).Unix(); second++ {
 			if log, found := logs[moment{name, second}]; found && (inAnyLog || log != t.log) {
 				return true
 			}
@@ -77,13 +66,13 @@ func withoutEchoes(tries []try) (kept []try) {
 		}
 		for _, name := range []string{t.Source, t.Workstation} {
 			if name != "" {
-				logs[moment{name, t.at.Unix()}] = t.log
+				logs[moment{name, t.Last.Unix()}] = t.log
 			}
 		}
 		if kept = append(kept, t); known {
-			logs[moment{anyDevice, t.at.Unix()}] = t.log
+			logs[moment{anyDevice, t.Last.Unix()}] = t.log
 		}
 	}
-	slices.SortStableFunc(kept, func(a, b try) int { return a.at.Compare(b.at) })
+	slices.SortStableFunc(kept, func(a, b try) int { return a.Last.Compare(b.Last) })
 	return kept
 }

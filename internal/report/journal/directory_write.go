@@ -5,7 +5,6 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
-	"maps"
 	"net/netip"
 	"slices"
 	"time"
@@ -48,7 +47,7 @@ type Imported struct {
 	// Flooded events came past the limit of their hour, and Untimely ones are older than keep, or from the future.
 	Stored, Duplicates, Flooded, Untimely int
 	// Locks holds those that were not known before.
-	Locks []DirectoryLock
+	Locks []NewLock
 }
 
 type directoryRow struct {
@@ -90,9 +89,9 @@ func (j *Journal) Import(ctx context.Context, feed Feed) (result Imported, _ err
 	slices.SortStableFunc(rows, func(a, b directoryRow) int { return a.Time.Compare(b.Time) })
 	err := j.changeNow(ctx, func(s session) error { return j.noteFeed(ctx, s, feed) })
 	for ; len(rows) > 0 && err == nil; rows = rows[min(len(rows), eventsPerChange):] {
-		w := directoryWrite{limits: &j.limits, Imported: result}
+		w := directoryWrite{Imported: result}
 		err = j.changeNow(ctx, func(s session) error {
-			w.session = s
+			w.session, w.quota = s, newQuota(s, &j.limits)
 			return w.store(ctx, rows[:min(len(rows), eventsPerChange)])
 		})
 		if err == nil {
@@ -106,7 +105,7 @@ func (j *Journal) Import(ctx context.Context, feed Feed) (result Imported, _ err
 type directoryWrite struct {
 	session
 	Imported
-	limits *[classCount]limit
+	quota quota
 }
 
 func (w *directoryWrite) store(ctx context.Context, rows []directoryRow) error {
@@ -129,54 +128,41 @@ func (w *directoryWrite) store(ctx context.Context, rows []directoryRow) error {
 	if err := w.storeGaps(ctx, gaps); err != nil {
 		return err
 	}
-	return w.findLocks(ctx, append(stored, over...))
+	if err := w.findLocks(ctx, append(stored, over...)); err != nil {
+		return err
+	}
+	return w.quota.save(ctx)
 }
 
-// storeNew takes rows in the order of their times, and passes over those that are stored already.
+// storeNew passes over the rows that are stored already.
 func (w *directoryWrite) storeNew(ctx context.Context, rows []directoryRow, g grain) (stored, over []directoryRow, _ error) {
-	type period struct {
-		start int64
-		class class
-	}
-	known, taken := map[[2]int64]bool{}, map[period]int{}
-	var hours, ids []int64
-	for _, r := range rows {
-		hours, ids = append(hours, r.hour()), append(ids, r.ID)
-	}
-	if hours = slices.Compact(hours); len(hours) == 0 {
+	if len(rows) == 0 {
 		return nil, nil, nil
+	}
+	known := map[[2]int64]bool{}
+	var ids []int64
+	for _, r := range rows {
+		ids = append(ids, r.ID)
 	}
 	var row [2]int64
 	err := w.each(ctx, `SELECT start, id FROM `+directoryTable+` WHERE id IN `+listOf(ids...), nil, []any{&row[0], &row[1]}, func() { known[row] = true })
 	if err != nil {
 		return nil, nil, err
 	}
-	var p period
-	var n int
-	err = w.each(ctx, `SELECT start, class, taken FROM factorlock_journal_room WHERE grain = ? AND class >= ? AND start IN `+listOf(hours...),
-		[]any{g, directoryFailures}, []any{&p.start, &p.class, &n}, func() { taken[p] = n })
-	if err != nil {
-		return nil, nil, err
-	}
 	for _, r := range rows {
-		p, room := period{r.hour(), r.class()}, w.limits[troubles].stored
-		if p.class == directoryNobodies {
-			room = w.limits[nobodies].stored
+		a, key := allotment{r.hour(), r.class(), g}, [2]int64{r.hour(), r.ID}
+		if known[key] {
+			continue
 		}
-		switch key := [2]int64{p.start, r.ID}; {
-		case known[key]:
-		case taken[p] >= g.share(room):
+		switch left, err := w.quota.left(ctx, a); {
+		case err != nil:
+			return nil, nil, err
+		case left == 0:
 			over = append(over, r)
 		default:
-			known[key], taken[p], stored = true, taken[p]+1, append(stored, r)
+			w.quota.take(a, 1)
+			known[key], stored = true, append(stored, r)
 		}
-	}
-	periods := slices.Collect(maps.Keys(taken))
-	_, err = w.insert(ctx, "factorlock_journal_room", `VALUES ON CONFLICT (start, class, grain) DO UPDATE SET taken = excluded.taken`, len(periods), func(i int) []any {
-		return []any{periods[i].start, int64(periods[i].class), int64(g), int64(taken[periods[i]])}
-	})
-	if err != nil {
-		return nil, nil, err
 	}
 	return stored, over, w.insertRows(ctx, stored)
 }

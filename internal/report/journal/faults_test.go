@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/report/journal"
 	"github.com/factorlock/factorlock/lockout"
 	"github.com/factorlock/factorlock/testenv"
@@ -160,7 +161,7 @@ func TestDamaged(t *testing.T) {
 			s.exec(`DROP SCHEMA public CASCADE; CREATE SCHEMA public`)
 		}
 		same(s, "failures, and times replaced", []int{s.report(j).Failures, int(j.Health().Replaced)}, []int{1, 1})
-		same(s, "gaps", s.report(j).Gaps.Items, []journal.Gap{{Cause: journal.GapErased}})
+		same(s, "gaps", s.report(j).Gaps.Items, []client.Gap{{Cause: journal.GapErased}})
 		if s.postgres == nil {
 			_, err := os.Stat(s.options.Path + ".damaged")
 			must(s, err)

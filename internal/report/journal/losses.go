@@ -35,7 +35,7 @@ func (s session) noteMissing(ctx context.Context, created []string) error {
 func (j *Journal) findLoss(ctx context.Context, w *write) (stored bool, _ error) {
 	var batch, from, lastLoss int64
 	err := w.row(ctx, `SELECT COALESCE(MAX(batch), 0), COALESCE(MAX(last_at), 0), (SELECT COALESCE(MAX(last_at), 0) FROM `+gapsTable+` WHERE cause = ?)
-		FROM `+runsTable+` WHERE run = ?`, string(GapErased), j.run).Scan(&batch, &from, &lastLoss)
+		FROM `+runsTable+` WHERE run = ?`, GapErased, j.run).Scan(&batch, &from, &lastLoss)
 	if err != nil || batch > j.sent {
 		return true, err
 	}

@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/report/journal"
 	"github.com/factorlock/factorlock/lockout"
 )
@@ -53,21 +54,21 @@ func (s *site) checkWeek(j *journal.Journal) {
 	r := s.report(j)
 	same(s, "counts", r.Counts, journal.Counts{SignIns: 473, TrialSignIns: 473, Failures: 60, Repeats: 90, Refused: 220, WouldLock: journal.Locks{Strangers: 1}})
 	same(s, "owners refused", r.OwnersRefused.Items, []journal.OwnerRefused{
-		{User: user("bob"), Source: "203.0.113.9", By: "proxy", Reason: "locked", Count: 2},
-		{User: user("heidi"), Source: sprayer, By: "proxy", Reason: "blocked", Count: 1, Stranger: true, Attacker: true},
+		{OwnerRefused: client.OwnerRefused{User: "bob", DN: "uid=bob", Source: "203.0.113.9", By: "proxy", Reason: "locked", Count: 2}},
+		{OwnerRefused: client.OwnerRefused{User: "heidi", DN: "uid=heidi", Source: sprayer, By: "proxy", Reason: "blocked", Count: 1}, Stranger: true, Attacker: true},
 	})
-	same(s, "exposed", r.Exposed.Items, []journal.Exposed{
-		{User: user("heidi"), Cause: lockout.CauseSprayedPassword}, {User: user("judy"), Cause: lockout.CauseSprayedPassword, Unchecked: true},
+	same(s, "exposed", r.Exposed.Items, []client.ExposedUser{
+		{User: "heidi", DN: "uid=heidi", Cause: client.CauseSprayedPassword}, {User: "judy", DN: "uid=judy", Cause: client.CauseSprayedPassword, Unchecked: true},
 	})
-	same(s, "stale", r.Stale.Items, []journal.Stale{{User: user("frank"), Source: phone, By: "proxy", Count: 90, Refused: 40}})
+	same(s, "stale", r.Stale.Items, []client.StaleDevice{{User: "frank", DN: "uid=frank", Source: phone, By: "proxy", Count: 90}})
 	same(s, "crowds", r.Crowds.Items, []journal.Crowd{
-		{Source: application, By: "proxy", Users: 20, SignIns: 200, Private: true, Outsiders: 3}, {Source: office, By: "proxy", Users: 12, SignIns: 120},
+		{Crowd: client.Crowd{Source: application, By: "proxy", Users: 20, Outsiders: 3}, Private: true}, {Crowd: client.Crowd{Source: office, By: "proxy", Users: 12}},
 	})
-	same(s, "attackers", r.Attackers.Items, []journal.Attacker{{Source: sprayer, Names: 65, Count: 90, SignedIn: 1}, {Source: "2001:db8::/64", Names: 1, Count: 30}})
+	same(s, "attackers", r.Attackers.Items, []client.Attacker{{Source: sprayer, Names: 65, Count: 90, SignedIn: 1}, {Source: "2001:db8::/64", Names: 1, Count: 30}})
 	if n := r.Strangers; n.Usual != 7 || n.Last24Hours != 66 || !n.Unusual(66) || n.Unusual(7) || len(n.Days) != 5 {
 		s.Errorf("strangers' names: %+v", n)
 	}
-	night := journal.Gap{Cause: journal.GapNoDaemon, From: monday.Add(5 * day), Until: s.now()}
+	night := client.Gap{Cause: journal.GapNoDaemon, From: monday.Add(5 * day), Until: s.now()}
 	if r.Gaps.Total != 1 || r.Gaps.Items[0] != night || r.Began != monday || r.Watched != 5*day || r.TrialDays != 6 {
 		s.Errorf("began %v, watched %v, %d trial days, gaps %+v", r.Began, r.Watched, r.TrialDays, r.Gaps)
 	}
@@ -111,8 +112,8 @@ func TestASprayThroughAnApplicationDoesNotMakeItAnAttacker(t *testing.T) {
 			})
 		}
 		r := s.report(j)
-		same(s, "crowds", r.Crowds.Items, []journal.Crowd{{Source: application, By: "proxy", Users: 12, SignIns: 12, Private: true, Outsiders: 100}})
-		same(s, "attackers", r.Attackers.Items, []journal.Attacker{{Source: sprayer, Names: 100, Count: 100, SignedIn: 12}})
+		same(s, "crowds", r.Crowds.Items, []journal.Crowd{{Crowd: client.Crowd{Source: application, By: "proxy", Users: 12, Outsiders: 100}, Private: true}})
+		same(s, "attackers", r.Attackers.Items, []client.Attacker{{Source: sprayer, Names: 100, Count: 100, SignedIn: 12}})
 	})
 }
 

@@ -25,18 +25,12 @@ const (
 	maxText = 64
 )
 
-var nat64 = netip.MustParsePrefix("64:ff9b::/96")
-
 // sourceOf tells sources apart as the engine does.
 func sourceOf(given string) source {
 	if given == "" {
 		return noSource
 	}
-	ip := address.Parse(given)
-	if network, found := strings.CutSuffix(given, "/64"); found && address.Parse(network).Is6() {
-		ip = address.Parse(network)
-	}
-	if ip.IsValid() {
+	if ip := address.OfSource(given); ip.IsValid() {
 		return sourceAt(ip)
 	}
 	if len(given) > maxText {
@@ -48,7 +42,7 @@ func sourceOf(given string) source {
 
 func sourceAt(ip netip.Addr) source {
 	bytes := ip.As16()
-	if ip.Is4() || nat64.Contains(ip) {
+	if address.Untranslated(ip).Is4() {
 		return source(ipv4 + string(bytes[12:]))
 	}
 	return source(ipv6 + string(bytes[:8]))

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/report/journal"
 	"github.com/factorlock/factorlock/lockout"
 )
@@ -30,8 +31,8 @@ func TestSearchBySource(t *testing.T) {
 			found, err := j.Source(s.Context(), query, time.Time{})
 			must(s, err)
 			var names []string
-			for _, v := range found.Users.Items {
-				names = append(names, v.User.Name)
+			for _, v := range found.Users {
+				names = append(names, v.User)
 			}
 			slices.Sort(names)
 			same(s, query, strings.Join(names, " "), want)
@@ -48,8 +49,8 @@ func TestSearchBySource(t *testing.T) {
 		times(journal.MaxListed+5, j, func(i int) lockout.Event { return s.signIn(nth(i), "10.0.0.0") })
 		found, err := j.Source(s.Context(), "10.0.0.0", time.Time{})
 		must(s, err)
-		same(s, "the first", found.Users.Items[0], journal.Visitor{User: user("a"), Source: "10.0.0.0", SignIns: 1, Failures: 3})
-		same(s, "numbers", []int{len(found.Users.Items), found.Users.Total, found.UnknownNames, found.UnknownTries}, []int{journal.MaxListed, journal.MaxListed + 6, 2, 6})
+		same(s, "the first", found.Users[0], client.SourceUser{User: "a", DN: "uid=a", Source: "10.0.0.0", SignIns: 1, Failures: 3})
+		same(s, "numbers", []int{len(found.Users), found.Total, found.UnknownNames, found.UnknownTries}, []int{journal.MaxListed, journal.MaxListed + 6, 2, 6})
 	})
 }
 
@@ -70,8 +71,8 @@ func TestTargetsOfABlock(t *testing.T) {
 		j.Observe(stopped)
 		j.Observe(lockout.Event{Kind: lockout.EventWouldRefuse, Time: s.now(), User: user("dave"), Block: &byPassword})
 		for block, want := range map[lockout.Block][]journal.Target{
-			bySource:   {{User: user("alice"), Cause: true}, {User: user("bob"), Stopped: 2}},
-			byPassword: {{User: user("carol"), Cause: true}, {User: user("dave"), Stopped: 1}},
+			bySource:   {{User: "alice", DN: "uid=alice", Cause: true}, {User: "bob", DN: "uid=bob", Stopped: 2}},
+			byPassword: {{User: "carol", DN: "uid=carol", Cause: true}, {User: "dave", DN: "uid=dave", Stopped: 1}},
 		} {
 			targets, err := j.BlockTargets(s.Context(), block)
 			must(s, err)

@@ -26,8 +26,8 @@ var namedSeed = maphash.MakeSeed()
 type write struct {
 	session
 	*batch
-	limits *[classCount]limit
-	gaps   map[gapKey]tally
+	quota quota
+	gaps  map[gapKey]tally
 	// lastDay has the last day on which a stored row names each user.
 	lastDay map[int64]int64
 	named   namedUsers
@@ -36,9 +36,9 @@ type write struct {
 
 // send stores the unsent batch. Its number goes into the same transaction, so that it counts once if the answer is lost.
 func (j *Journal) send(ctx context.Context, db *database, last bool) error {
-	w := write{batch: j.unsent, limits: &j.limits, gaps: maps.Clone(j.unsent.gaps), lastDay: map[int64]int64{}, named: namedUsers{}}
+	w := write{batch: j.unsent, gaps: maps.Clone(j.unsent.gaps), lastDay: map[int64]int64{}, named: namedUsers{}}
 	err := db.change(ctx, func(s session) error {
-		w.session = s
+		w.session, w.quota = s, newQuota(s, &j.limits)
 		if stored, err := j.findLoss(ctx, &w); err != nil || stored {
 			return err
 		}
@@ -76,6 +76,9 @@ func (w *write) store(ctx context.Context, known namedUsers) error {
 	if _, err = w.storeRows(ctx, coarser, coarse); err != nil {
 		return err
 	}
+	if err = w.quota.save(ctx); err != nil {
+		return err
+	}
 	totals := slices.Collect(maps.Keys(w.totals))
 	_, err = w.insert(ctx, totalsTable, `VALUES ON CONFLICT (start, kind, method, scope) DO UPDATE SET events = old.events + excluded.events`,
 		len(totals), func(i int) []any {
@@ -94,7 +97,7 @@ func (s session) storeGaps(ctx context.Context, gaps map[gapKey]tally) error {
 	keys := slices.Collect(maps.Keys(gaps))
 	_, err := s.insert(ctx, gapsTable, `VALUES ON CONFLICT (start, cause) `+addTally, len(keys), func(i int) []any {
 		t := gaps[keys[i]]
-		return []any{keys[i].start, string(keys[i].cause), t.count, t.first, t.last}
+		return []any{keys[i].start, keys[i].cause, t.count, t.first, t.last}
 	})
 	return err
 }
@@ -123,13 +126,12 @@ func (w *write) storeRows(ctx context.Context, rows map[key]tally, g grain) (ove
 // storePeriod takes keys that share one limit.
 func (w *write) storePeriod(ctx context.Context, keys []key, rows map[key]tally, g grain) (over []key, _ error) {
 	start, c := keys[0].start, keys[0].class
-	var taken int
-	err := w.row(ctx, `SELECT COALESCE(MAX(taken), 0) FROM factorlock_journal_room WHERE start = ? AND class = ? AND grain = ?`, start, c, g).Scan(&taken)
-	if err != nil {
-		return nil, err
-	}
-	for room := g.share(w.limits[c].stored); len(keys) > 0 && taken < room; {
-		n := min(len(keys), room-taken)
+	for a := (allotment{start, c, g}); len(keys) > 0; {
+		left, err := w.quota.left(ctx, a)
+		if left == 0 {
+			return keys, err
+		}
+		n := min(len(keys), left)
 		merged, err := w.insert(ctx, eventsTable, `(`+eventKey+`, events, first_at, last_at) VALUES ON CONFLICT (`+eventKey+`) `+addTally+`, merged = 1 RETURNING merged`,
 			n, func(i int) []any {
 				k, t := keys[i], rows[keys[i]]
@@ -141,9 +143,10 @@ func (w *write) storePeriod(ctx context.Context, keys []key, rows map[key]tally,
 		if err != nil {
 			return nil, err
 		}
-		taken, keys = taken+n-merged, keys[n:]
+		w.quota.take(a, n-merged)
+		keys = keys[n:]
 	}
-	return keys, w.exec(ctx, `INSERT INTO factorlock_journal_room VALUES (?, ?, ?, ?) ON CONFLICT (start, class, grain) DO UPDATE SET taken = excluded.taken`, start, c, g, taken)
+	return nil, nil
 }
 
 func (w *write) storeUsers(ctx context.Context, known namedUsers) error {
