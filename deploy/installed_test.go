@@ -47,13 +47,38 @@ for file in /var/log/factorlock/audit.log /var/lib/factorlock/factorlock.db; do
 done
 `
 
-func testInstalled(t *testing.T, deb string) {
+// obeyPolicy has a systemctl that only takes notes.
+const obeyPolicy = `PATH=/usr/sbin:/usr/bin:/sbin:/bin
+mkdir -p /run/systemd/system
+printf '#!/bin/sh\necho "$*" >> /run/calls\n' > /run/systemctl
+install /run/systemctl "$(command -v systemctl || echo /usr/bin/systemctl)"
+for policy in 101 0; do
+	printf '#!/bin/sh\nexit %s\n' $policy > /usr/sbin/policy-rc.d
+	chmod +x /usr/sbin/policy-rc.d
+	: > /run/calls
+	"$SCRIPTS/postinst" configure 1.0
+	"$SCRIPTS/prerm" remove
+	echo "policy $policy: $(grep -E 'start|stop|now' /run/calls | tr '\n' ';')."
+done
+`
+
+func onThrowAwayMounts(t *testing.T, script string) *exec.Cmd {
 	inNamespaces := func(script string) *exec.Cmd {
 		return command(t, "unshare", "--mount", "--pid", "--kill-child", "--mount-proc", "sh", "-euc", throwAway+script)
 	}
 	if said, err := inNamespaces("").CombinedOutput(); err != nil {
 		daemontest.Must(t, fmt.Errorf("%w: namespaces and overlay mounts, which need root: %w: %s", testenv.ErrNotInstalled, err, said))
 	}
+	return inNamespaces(script)
+}
+
+func testPolicy(t *testing.T, scripts string) {
+	cmd := onThrowAwayMounts(t, "mkdir -p /etc/factorlock\n"+obeyPolicy)
+	cmd.Env = append(os.Environ(), "SCRIPTS="+scripts)
+	holds(t, "what systemd was asked", output(t, cmd), "policy 101: .", "policy 0: try-restart factorlock.service;stop factorlock.service;.")
+}
+
+func testInstalled(t *testing.T, deb string) {
 	server := daemontest.Embedded(t, testenv.ProfileMSAD)
 	private := t.TempDir()
 	must(t, os.Chmod(private, 0o700))
@@ -62,7 +87,7 @@ func testInstalled(t *testing.T, deb string) {
 	free, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
 	must(t, free.Close())
-	cmd := inNamespaces(setUp)
+	cmd := onThrowAwayMounts(t, setUp)
 	cmd.Dir = t.TempDir()
 	cmd.Env = []string{
 		"PATH=" + os.Getenv("PATH") + ":/usr/sbin:/sbin", "DEB=" + deb, "CA=" + ca, "LISTEN=" + free.Addr().String(),

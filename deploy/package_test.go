@@ -80,6 +80,8 @@ func TestPackage(t *testing.T) {
 
 	t.Run("root sets the service up", func(t *testing.T) { testInstalled(t, deb) })
 
+	t.Run("policy-rc.d is obeyed", func(t *testing.T) { testPolicy(t, filepath.Join(root, "DEBIAN")) })
+
 	t.Run("logrotate rotates the audit log of a running daemon", func(t *testing.T) {
 		testRotation(t, binary, read(t, filepath.Join(root, "etc/logrotate.d/factorlock")))
 	})
