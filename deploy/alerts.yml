@@ -111,8 +111,32 @@ groups:
           summary: '{{ $labels.instance }} runs but is not ready.'
           action: Read the daemon's log, and run "factorlock check".
 
+      - alert: FactorlockTokensRefused
+        # One mistyped command is no alarm.
+        expr: increase(factorlock_refused_tokens_total[10m]) >= 3
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.instance }} refuses a caller''s token. If that is a web server, VPN or portal, nobody can sign in there.'
+          action: The daemon's log has the caller's address. If a token was replaced, give that server the new one.
+
   - name: factorlock-faults
     rules:
+      - alert: FactorlockEnforcementStopped
+        expr: increase(factorlock_enforcement_stops_total[1h]) > 0 and factorlock_enforcing == 0
+        labels: {severity: critical}
+        annotations:
+          summary: 'A reload turned enforcement off on {{ $labels.instance }}, so no number of failures stops a guess.'
+          action: The audit log's reload line says when. Unless it is meant, remove "enforce = false" and reload.
+
+      - alert: FactorlockNotEnforcing
+        # This also catches a restart with enforce = false.
+        expr: factorlock_enforcing == 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.instance }} does not enforce, so no number of failures stops a guess.'
+          action: During a trial run, silence this alert until the day that you mean to enforce. Otherwise remove "enforce = false" and reload.
+
       - alert: FactorlockStoreErrors
         # Errors of decoding have their own alert, FactorlockUnreadableRecords.
         expr: sum by (job, instance) (increase(factorlock_store_errors_total{op!="decode"}[10m])) >= 3

@@ -270,3 +270,33 @@ tests:
       - {expr: *firing , eval_time: 13m, exp_samples: []}
       - {expr: *firing , eval_time: 20m, exp_samples: [{labels: '{alertname="FactorlockUnusualStrangers"}', value: 1}]}
       - {expr: *firing , eval_time: 40m, exp_samples: []}
+
+  - name: one mistyped token, and then a web server that keeps an old one
+    interval: 1m
+    input_series:
+      - {series: 'up{job="factorlock", instance="a"}', values: 1x40}
+      - {series: 'factorlock_refused_tokens_total{job="factorlock", instance="a"}', values: 0x5 1x15 2+1x18}
+    promql_expr_test:
+      - {expr: *firing , eval_time: 10m, exp_samples: []}
+      - {expr: *firing , eval_time: 26m, exp_samples: [{labels: '{alertname="FactorlockTokensRefused"}', value: 1}]}
+
+  - name: a reload turns enforcement off, and a later one on again
+    interval: 1m
+    input_series:
+      - {series: 'up{job="factorlock", instance="a"}', values: 1x40}
+      - {series: 'factorlock_enforcing{job="factorlock", instance="a"}', values: 1x10 0x10 1x18}
+      - {series: 'factorlock_enforcement_stops_total{job="factorlock", instance="a"}', values: 0x10 1x29}
+    promql_expr_test:
+      - {expr: *firing , eval_time: 10m, exp_samples: []}
+      - {expr: *firing , eval_time: 12m, exp_samples: [{labels: '{alertname="FactorlockEnforcementStopped"}', value: 1}]}
+      - {expr: *firing , eval_time: 25m, exp_samples: []}
+
+  - name: the daemon starts without enforcing
+    interval: 1m
+    input_series:
+      - {series: 'up{job="factorlock", instance="a"}', values: 1x70}
+      - {series: 'factorlock_enforcing{job="factorlock", instance="a"}', values: 0x70}
+      - {series: 'factorlock_enforcement_stops_total{job="factorlock", instance="a"}', values: 0x70}
+    promql_expr_test:
+      - {expr: *firing , eval_time: 50m, exp_samples: []}
+      - {expr: *firing , eval_time: 62m, exp_samples: [{labels: '{alertname="FactorlockNotEnforcing"}', value: 1}]}

@@ -3,6 +3,7 @@ package httpapi
 import (
 	"errors"
 	"net/http"
+	"net/netip"
 	"net/url"
 	"slices"
 	"strings"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/door/forwarded"
+	"github.com/factorlock/factorlock/internal/leaf/address"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -34,6 +36,7 @@ func (s *Server) forwardAuth(w http.ResponseWriter, r *http.Request) {
 	if !known || !slices.Contains(logins, token.Role) {
 		// Not 401, with which the browser would ask for the password again and again.
 		const detail = `the web server must send the secret of a token with the role "login" in the header Factorlock-Token`
+		s.refusedTokens.Add(1)
 		s.logger.Warn("refused a forward-auth request: "+detail, "from", r.RemoteAddr)
 		writeProblem(w, problem(client.CodeForbidden, detail))
 		return
@@ -70,6 +73,7 @@ func (s *Server) checkBasic(r *http.Request, caller string) (nobody string, refu
 		s.logger.Warn("refused a forward-auth request", "error", err)
 		return nobody, problem(client.CodeInvalidRequest, "X-Forwarded-For holds something that is not an IP address")
 	}
+	s.warnIfUnlisted(r, backend.Forwarders)
 	name, password, guessed := r.BasicAuth()
 	if !guessed {
 		return nobody, challenge
@@ -89,6 +93,17 @@ func (s *Server) checkBasic(r *http.Request, caller string) (nobody string, refu
 	}
 	s.logFault(r, err)
 	return nobody, outage
+}
+
+// warnIfUnlisted speaks up, once a minute, where a web server names the person and is not believed.
+func (s *Server) warnIfUnlisted(r *http.Request, forwarders []netip.Prefix) {
+	if r.Header.Get("X-Forwarded-For") == "" || address.In(forwarders, address.Parse(r.RemoteAddr)) {
+		return
+	}
+	if now, last := time.Now().Unix(), s.warnedUnlisted.Load(); now-last >= 60 && s.warnedUnlisted.CompareAndSwap(last, now) {
+		s.logger.Warn("all of a web server's users have one source, so a guesser can lock them out; "+
+			"list a web server in http.forwarders, and a load balancer in http.proxy_protocol", "from", r.RemoteAddr)
+	}
 }
 
 // asUTF8 reads what is not UTF-8 as Latin-1, which some clients send whatever the challenge asks for.

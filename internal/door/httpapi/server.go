@@ -39,10 +39,13 @@ type Backend struct {
 
 // Server answers 503 until it has a backend.
 type Server struct {
-	mux     *http.ServeMux
-	logger  *slog.Logger
-	observe func(time.Duration)
-	backend atomic.Pointer[Backend]
+	mux           *http.ServeMux
+	logger        *slog.Logger
+	observe       func(time.Duration)
+	backend       atomic.Pointer[Backend]
+	refusedTokens atomic.Int64
+	// warnedUnlisted is the Unix time of the last warning about a web server that is no forwarder.
+	warnedUnlisted atomic.Int64
 	// tokens is keyed on a hash, so the time that a look-up takes says nothing about a secret.
 	tokens atomic.Pointer[map[[sha256.Size]byte]config.Token]
 }
@@ -85,6 +88,9 @@ func (s *Server) SetTokens(tokens []config.Token) {
 // SetBackend makes the server ready.
 func (s *Server) SetBackend(backend Backend) { s.backend.Store(&backend) }
 
+// RefusedTokens counts the requests whose token was missing, unknown or of the wrong role.
+func (s *Server) RefusedTokens() int64 { return s.refusedTokens.Load() }
+
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	// The mux would redirect "/v1/users//lock" to the status of a user named "lock".
 	if escaped := r.URL.EscapedPath(); path.Clean(escaped) != escaped {
@@ -102,6 +108,7 @@ func (s *Server) serve(w http.ResponseWriter, r *http.Request, byMethod map[stri
 	scheme, secret, _ := strings.Cut(r.Header.Get("Authorization"), " ")
 	token, known := s.token(secret)
 	if !known || !strings.EqualFold(scheme, "Bearer") {
+		s.refusedTokens.Add(1)
 		s.logger.Warn("refused a request without a valid token", "from", r.RemoteAddr)
 		w.Header().Set("WWW-Authenticate", `Bearer realm="factorlock"`)
 		writeProblem(w, problem(client.CodeUnauthenticated, `send the secret of one of [[http.tokens]] as "Authorization: Bearer SECRET"`))
@@ -116,6 +123,8 @@ func (s *Server) serve(w http.ResponseWriter, r *http.Request, byMethod map[stri
 		w.Header().Set("Allow", strings.Join(methods, ", "))
 		writeProblem(w, problem(client.CodeMethodNotAllowed, "this route takes "+strings.Join(methods, " or ")))
 	case !slices.Contains(route.roles, token.Role):
+		s.refusedTokens.Add(1)
+		s.logger.Warn("refused a request whose token has the wrong role", "from", r.RemoteAddr, "token", token.Name, "route", r.Pattern)
 		writeProblem(w, problem(client.CodeForbidden, "this call needs a token with the role "+route.roles.String()))
 	case backend == nil:
 		writeProblem(w, problem(client.CodeUnavailable, "the daemon is not ready; /readyz says why"))

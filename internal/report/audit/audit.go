@@ -68,6 +68,11 @@ func (l *Log) Observe(event lockout.Event) {
 	}
 }
 
+// Reload records that the config was read again, and the parts of it that changed.
+func (l *Log) Reload(at time.Time, enforce bool, changed []string) {
+	l.write(&line{Time: at.UTC().Truncate(time.Millisecond), what: what{Event: "reload"}, Enforce: &enforce, Changed: changed})
+}
+
 // flood is a sort of event that can be caused at will. Each has its own room, so that one doesn't hide another.
 type flood int
 

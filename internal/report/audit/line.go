@@ -25,6 +25,9 @@ type line struct {
 	Until        time.Time `json:"until,omitzero"`
 	Trial        bool      `json:"trial,omitempty"`
 	Error        string    `json:"error,omitempty"`
+	// Enforce is set on a reload.
+	Enforce *bool    `json:"enforce,omitempty"`
+	Changed []string `json:"changed,omitempty"`
 	// Count is set on a sum, which covers the time from Since.
 	Count int       `json:"count,omitempty"`
 	Since time.Time `json:"since,omitzero"`

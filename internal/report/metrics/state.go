@@ -14,13 +14,14 @@ import (
 type State struct {
 	Ready, StoreUp, Enforcing, Reloaded bool
 	// Mode is empty, and Survey nil, while unknown.
-	Mode             capability.Mode
-	Survey           *lockout.Survey
-	Servers          []directory.ServerStatus
-	ProxyConnections int
-	Blocks           []lockout.Block
-	Webhooks         webhook.Counts
-	Journal          journal.Health
+	Mode                            capability.Mode
+	Survey                          *lockout.Survey
+	Servers                         []directory.ServerStatus
+	ProxyConnections                int
+	RefusedTokens, EnforcementStops int64
+	Blocks                          []lockout.Block
+	Webhooks                        webhook.Counts
+	Journal                         journal.Health
 }
 
 // stateCollector leaves out what is unknown: a 0 would say that nobody is locked.
@@ -40,6 +41,8 @@ func (c stateCollector) Collect(out chan<- prometheus.Metric) {
 	collectJournal(out, state.Journal)
 	gauge("ready", "1 while /readyz says so.", bit(state.Ready), nil)
 	gauge("enforcing", "0 during a trial run.", bit(state.Enforcing), nil)
+	counter("enforcement_stops_total", "Reloads that turned enforcement off.", state.EnforcementStops)
+	counter("refused_tokens_total", "Requests whose token was missing, unknown or of the wrong role.", state.RefusedTokens)
 	gauge("config_reload_success", "0 if the last reload failed, and the old config still runs.", bit(state.Reloaded), nil)
 	gauge("proxy_connections", "Open client connections of the proxy.", state.ProxyConnections, nil)
 	gauge("webhooks_queued", "Webhook messages that are not yet delivered.", state.Webhooks.Queued, nil)

@@ -42,10 +42,11 @@ type Daemon struct {
 	Addresses Addresses
 
 	// started is the config that it started with; current has the reloaded parts.
-	started      *config.Config
-	current      atomic.Pointer[config.Config]
-	reloading    sync.Mutex
-	reloadFailed atomic.Bool
+	started          *config.Config
+	current          atomic.Pointer[config.Config]
+	reloading        sync.Mutex
+	reloadFailed     atomic.Bool
+	enforcementStops atomic.Int64
 	// loaded is the file as it was last read without an error.
 	loaded        atomic.Pointer[config.Config]
 	secretsFailed atomic.Bool

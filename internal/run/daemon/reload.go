@@ -5,6 +5,7 @@ import (
 	"errors"
 	"reflect"
 	"slices"
+	"time"
 
 	"github.com/factorlock/factorlock/internal/config"
 )
@@ -52,7 +53,7 @@ func (d *Daemon) apply(next *config.Config) error {
 	d.applyCredentials(&current, next)
 	d.applyConsoleKey(&current, next)
 	applyStoreURL(&current, next)
-	d.current.Store(&current)
+	d.recordReload(*d.current.Swap(&current), current)
 	d.loaded.Store(next)
 	d.secretsFailed.Store(false)
 	wake(d.locksChanged)
@@ -62,6 +63,27 @@ func (d *Daemon) apply(next *config.Config) error {
 		d.logger.Info("reloaded", "enforce", !next.Policy.Trial)
 	}
 	return nil
+}
+
+func (d *Daemon) recordReload(before, after config.Config) {
+	if after.Policy.Trial && !before.Policy.Trial {
+		d.enforcementStops.Add(1)
+	}
+	var changed []string
+	if after.Policy.Trial != before.Policy.Trial {
+		changed = append(changed, "enforce")
+	}
+	if before.Policy.Trial = after.Policy.Trial; !reflect.DeepEqual(before.Policy, after.Policy) {
+		changed = append(changed, "policy")
+	}
+	if !reflect.DeepEqual(before.Webhooks, withCAsOf(before, after).Webhooks) {
+		changed = append(changed, "webhooks")
+	}
+	now := time.Now
+	if d.now != nil {
+		now = d.now
+	}
+	d.audit.Reload(now(), !after.Policy.Trial, append(changed, differences(before, after)...))
 }
 
 func (d *Daemon) applyCredentials(current, next *config.Config) {
