@@ -62,6 +62,7 @@ func smartTable(cfg *config.Config, mode capability.Mode, advice daemon.Advice) 
 	}
 	t.row("Source is:", "what an API caller says; for anyone else, the address that connects")
 	list("", "or what X-Forwarded-For says, from %s", cfg.HTTP.Forwarders)
+	list("", "or what the PROXY header says to the API, from %s", cfg.HTTP.ProxyProtocol)
 	if cfg.Proxy != nil {
 		list("", "or what the PROXY header says, from %s", cfg.Proxy.ProxyProtocol)
 		list("", "or what the session tracking control says, from %s", cfg.Proxy.Forwarders)

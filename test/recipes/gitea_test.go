@@ -49,11 +49,7 @@ touch /usr/local/bin/gitea; mount --bind .tools/gitea/bin/gitea /usr/local/bin/g
 
 		p := promises{signIn: signInAtGitea, source: "127.0.0.1", logged: "401 Unauthorized"}
 		m.countsAndLocks(p)
-		// Gitea has its own rules for names.
-		m.must(m.directory.RunScript(`ldappasswd -x -H $URL -D $ADMIN -y admin.pw -s '` + strings.ReplaceAll(oddPassword, "'", `'\''`) + `' ` + m.directory.UserDN("bob")))
-		m.want("the odd password signs in", signInAtGitea("", "bob", oddPassword))
-		m.want("one that differs in a backslash is refused", !signInAtGitea("", "bob", oddPassword+`\`))
-		m.wantCount("bob", "PASSWORD", 1, p.source)
+		m.passesOddPassword(p)
 		m.letsNobodyInDuringAnOutage(p)
 		m.logsNoSecret(p.logged)
 	}, needed{clone + "/.tools/gitea/bin/gitea", "Gitea, from conda-forge"}, needed{"/usr/bin/git", "git"})

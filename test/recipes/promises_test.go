@@ -177,6 +177,14 @@ func (m *machine) passesTextUnchanged(p promises) {
 	m.unlock("bob")
 }
 
+// passesOddPassword stands in for passesTextUnchanged where a server has its own rules for names.
+func (m *machine) passesOddPassword(p promises) {
+	m.must(m.directory.RunScript(`ldappasswd -x -H $URL -D $ADMIN -y admin.pw -s '` + strings.ReplaceAll(oddPassword, "'", `'\''`) + `' ` + m.directory.UserDN("bob")))
+	m.want("the odd password signs in", p.signIn(home, "bob", oddPassword))
+	m.want("one that differs in a backslash is refused", !p.signIn(stranger, "bob", oddPassword+`\`))
+	m.wantCount("bob", "PASSWORD", 1, p.source)
+}
+
 func (m *machine) letsNobodyInDuringAnOutage(p promises) {
 	refused := func(during string) {
 		for _, password := range []string{right, secretMark + "in an outage"} {

@@ -75,11 +75,7 @@ func TestSSSDFailsOverWhileOneDaemonsStoreIsDown(t *testing.T) {
 	onMachine(t, "sssd.md", func(m *machine) {
 		const linux = "10.0.0.20"
 		balancer := &machine{T: m.T, page: "haproxy.md"}
-		m.certificate("factorlock.example.com", "/etc/ssl/factorlock")
-		m.Setenv("SSL_CERT_FILE", "/etc/ssl/factorlock/ca.pem")
-		m.sh(`echo 10.0.0.2 factorlock.example.com > /etc/hosts
-ip address add $LINUX/32 dev lo
-ip route replace local 10.0.0.2 dev lo table local src $LINUX`, "LINUX="+linux)
+		m.connectFrom(linux)
 		m.startDirectory()
 		postgres, err := url.Parse(daemontest.Postgres(m).URL)
 		m.must(err)

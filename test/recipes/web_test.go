@@ -83,7 +83,7 @@ func TestNginx(t *testing.T)   { nginx.test(t, (*machine).webRecipe) }
 func TestCaddy(t *testing.T)   { caddy.test(t, (*machine).webRecipe) }
 func TestTraefik(t *testing.T) { traefik.test(t, (*machine).webRecipe) }
 
-func (w webServer) test(t *testing.T, body func(*machine, webServer)) {
+func (w webServer) test(t *testing.T, body func(*machine, webServer), more ...needed) {
 	onMachine(t, w.page, func(m *machine) {
 		m.certificate("app.example.com", "/etc/ssl/app")
 		m.Setenv("SSL_CERT_FILE", "/etc/ssl/app/ca.pem")
@@ -92,7 +92,7 @@ func (w webServer) test(t *testing.T, body func(*machine, webServer)) {
 		m.startApplications()
 		w.addPHP(m)
 		body(m, w)
-	}, w.program, needed{"/usr/bin/php", "php-cli"})
+	}, append(more, w.program, needed{"/usr/bin/php", "php-cli"})...)
 }
 
 // insert puts lines into a file, before the first place that holds the anchor.
@@ -106,6 +106,10 @@ func (m *machine) insert(path, anchor, lines string) {
 
 func (m *machine) startWeb(w webServer, config string) {
 	m.startFactorlock(config)
+	m.serveWeb(w)
+}
+
+func (m *machine) serveWeb(w webServer) {
 	m.serve(w.command, "")
 	daemontest.Eventually(m, "the server asks for a password", func() bool {
 		got, err := try(stranger, m.request(http.MethodGet, "/", "", ""))

@@ -16,7 +16,7 @@ import (
 
 // smartWarnings says where [smart], or a list of peers that are believed, does what a site would regret.
 func smartWarnings(cfg *config.Config, plan *storage.Plan) []string {
-	warnings := openLists(cfg)
+	warnings := append(openLists(cfg), goBetweenWarnings(cfg)...)
 	warn := func(format string, args ...any) { warnings = append(warnings, fmt.Sprintf(format, args...)) }
 	smart := cfg.Policy.Smart
 	switch {
@@ -85,6 +85,7 @@ func openLists(cfg *config.Config) (warnings []string) {
 	}
 	const anySource = "any client can claim to be at a familiar source, or get another's blocked; list only "
 	check("http.forwarders", cfg.HTTP.Forwarders, anySource+"your reverse proxies")
+	check("http.proxy_protocol", cfg.HTTP.ProxyProtocol, anySource+"your load balancers")
 	if p := cfg.Proxy; p != nil {
 		check("proxy.forwarders", p.Forwarders, anySource+"the applications that pass on the person's address")
 		check("proxy.proxy_protocol", p.ProxyProtocol, anySource+"your load balancers")
