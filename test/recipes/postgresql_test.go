@@ -2,15 +2,15 @@ package recipes
 
 import (
 	"os"
-	"os/exec"
 	"strings"
 	"testing"
 
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/testenv"
 )
 
 func signInWithPsql(_, user, password string) bool {
-	cmd := exec.Command("psql", "--no-password", "--host=127.0.0.1", "--port=6543", "--dbname=postgres", "--command=SELECT 1")
+	cmd := tied.Command("psql", "--no-password", "--host=127.0.0.1", "--port=6543", "--dbname=postgres", "--command=SELECT 1")
 	cmd.Env = append(os.Environ(), "PGUSER="+user, "PGPASSWORD="+password)
 	return cmd.Run() == nil
 }
