@@ -26,9 +26,13 @@ func TestBoundGuessingEnds(t *testing.T) {
 			if place == app || place == unlistedApp && s.isFamiliar(place) {
 				side = place
 			}
+			try := func(place string) bool { return s.checked("alice", place, s.fresh("guess ")) }
+			if s.IntN(3) == 0 {
+				try = s.checkedAfterAFactor
+			}
 			// Mostly he stays just under the lock, and then waits for the owner to sign in where he is.
 			for range s.policy.Methods["PASSWORD"].MaxFailures + choose(s, 0, 0, 0, 2) {
-				if s.checked("alice", place, s.fresh("guess ")) {
+				if try(place) {
 					guesses[side] = append(guesses[side], s.clock)
 				}
 			}

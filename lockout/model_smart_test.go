@@ -58,7 +58,7 @@ func (m *model) sideFor(f *modelFlow, method Method) *modelSide {
 func (m *model) firstSide(f *modelFlow, method Method) *modelSide {
 	bySource := m.smart().LockBySource && method == "PASSWORD"
 	switch {
-	case bySource && m.isFamiliar(f.device):
+	case bySource && m.isFamiliar(f.device) && !(m.isFamiliar(f.place) && m.refuses(m.ownSide(f.device))):
 		return m.ownSide(f.device)
 	case bySource && (m.isFamiliar(f.place) || f.place == "app"):
 		return m.ownSide(f.place)
@@ -66,6 +66,27 @@ func (m *model) firstSide(f *modelFlow, method Method) *modelSide {
 		return &m.outside
 	}
 	return &m.owner
+}
+
+func (m *model) refuses(s *modelSide) bool {
+	refuses := s.methods["PASSWORD"].locked || m.backsOff(s, "PASSWORD")
+	m.reach("a familiar source stands in for a device", refuses)
+	return refuses
+}
+
+// monthSide is where a password counts towards the month.
+func (m *model) monthSide(f *modelFlow, s *modelSide) *modelSide {
+	if s != &m.owner || m.hasPassed(f) && slices.Contains(f.succeeded, "PASSWORD") {
+		return s
+	}
+	return m.firstSide(f, "PASSWORD")
+}
+
+func (m *model) monthLeft(f *modelFlow, method Method) int {
+	if s := m.monthSide(f, m.sideFor(f, method)); m.keepsMonth(s, method) {
+		return max(0, m.smart().GuessesPerMonth-s.methods[method].month)
+	}
+	return math.MaxInt
 }
 
 func (m *model) ownSide(name string) *modelSide {

@@ -158,7 +158,10 @@ func (m *model) tick() {
 	}
 	for len(m.attempts) > 0 && m.attempts[0].deadline == m.minute {
 		m.reach("a stranger's attempt times out", m.attempts[0].side == &m.outside)
-		m.report(m.attempts[0], Failure)
+		// Of its flow, the record keeps only the source and the type.
+		a := m.attempts[0]
+		a.flow = &modelFlow{id: a.flow.id, place: a.flow.place, unlock: a.flow.unlock}
+		m.report(a, Failure)
 	}
 	m.forgetOldSources()
 }
@@ -197,6 +200,15 @@ func (m *model) guessesLeft(s *modelSide, method Method) int {
 	return left
 }
 
+func (m *model) backsOff(s *modelSide, method Method) bool {
+	state, backoff := s.methods[method], m.policy.Methods[method].Backoff
+	wait := minutes(backoff.Base)
+	for i := 1; i < state.failures; i++ {
+		wait = min(wait*int(backoff.Factor), minutes(backoff.Max))
+	}
+	return state.failures > 0 && m.minute < state.failedAt+wait
+}
+
 func (m *model) mayTry(f *modelFlow, method Method) string {
 	s := m.sideFor(f, method)
 	if outcome := m.mayRun(f, m.sideOf(f)); outcome != "ok" {
@@ -205,24 +217,23 @@ func (m *model) mayTry(f *modelFlow, method Method) string {
 	if outcome := m.mayRun(f, s); outcome != "ok" || m.policy.Trial {
 		return outcome
 	}
-	state, backoff := s.methods[method], m.policy.Methods[method].Backoff
-	wait := minutes(backoff.Base)
-	for i := 1; i < state.failures; i++ {
-		wait = min(wait*int(backoff.Factor), minutes(backoff.Max))
-	}
-	open := 0
+	open, inMonth := 0, 0
 	for _, a := range m.attempts {
 		if a.method == method && a.side == s {
 			open++
 		}
+		if a.method == method && (a.side == &m.owner || a.side == m.monthSide(f, s)) {
+			inMonth++
+		}
 	}
 	switch {
-	case m.spent(s, method):
+	case m.spent(s, method), m.monthLeft(f, method) == 0:
+		m.reach("a passed factor doesn't get round the month", !m.spent(s, method))
 		return "locked"
-	case state.failures > 0 && m.minute < state.failedAt+wait:
+	case m.backsOff(s, method):
 		m.reach("strangers back off", s == &m.outside)
 		return "backoff"
-	case open >= m.guessesLeft(s, method), open > 0 && backoff.Base > 0:
+	case open >= m.guessesLeft(s, method), open > 0 && m.policy.Methods[method].Backoff.Base > 0, inMonth >= m.monthLeft(f, method):
 		m.reach("strangers wait", s == &m.outside)
 		return "busy"
 	}
@@ -251,13 +262,14 @@ func (m *model) record(f *modelFlow, s *modelSide, method Method, result Result)
 	if !f.unlock && m.locked(s) {
 		return "locked"
 	}
-	state := s.methods[method]
+	state, guessed := s.methods[method], m.monthSide(f, s)
 	state.failures++
 	state.consecutive++
 	state.failedAt = m.minute
 	m.lockIfOver(method, state)
-	if m.keepsMonth(s, method) {
+	if state = guessed.methods[method]; m.keepsMonth(guessed, method) {
 		state.month++
+		state.failedAt = m.minute
 		m.lockIfMonthIsSpent(state)
 	}
 	return "ok"

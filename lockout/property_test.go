@@ -36,7 +36,7 @@ var hardStates = []string{
 	"sign-ins save a source from a block", "a sign-in ends a block", "one failure brings a block back", "a known name doesn't prolong a block",
 	"a sprayer's source is barred", "a forgotten source is not learned", "a device is no stranger at a new place", "allowing lifts a source's lock",
 	"the owner goes on while one of her sources is locked", "a reset leaves the month's lock",
-	"a lock grows", "unlock-all leaves a lock",
+	"a familiar source stands in for a device", "a passed factor doesn't get round the month", "a lock grows", "unlock-all leaves a lock",
 	"a report completes a flow", "turning off adds up counts", "turning off makes a lock everyone's", "a quiet record holds a count",
 }
 

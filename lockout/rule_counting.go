@@ -55,7 +55,7 @@ func (l *ledger) admit(a attempt) error {
 		return err
 	}
 	open := l.countOpen(func(o openAttempt) bool { return o.side == a.side && o.Method == a.method })
-	if open >= l.remaining(a.side, a.method) || open > 0 && l.policy.limits(a.method).Backoff.enabled() {
+	if open >= l.remaining(a.side, a.method) || open > 0 && l.policy.limits(a.method).Backoff.enabled() || l.monthIsTaken(a) {
 		return errNoTurn
 	}
 	return nil
@@ -66,6 +66,9 @@ func (l *ledger) methodRefusal(a attempt) error {
 	// Rule 7: a method whose own budget is spent can't be tried in an unlock flow.
 	if l.spent(a.side, a.method) {
 		return fmt.Errorf("%w: %s has no attempts left", ErrLocked, a.method)
+	}
+	if l.monthLeft(a.began, a.method) <= 0 {
+		return l.lockOn(a.began).refusal()
 	}
 	if wait := l.waitLeft(a.side, a.method); wait > 0 {
 		return &WaitError{Err: ErrBackoff, RetryAfter: wait}
@@ -106,11 +109,7 @@ func (l *ledger) remaining(s side, method Method) int {
 		return 0
 	}
 	c, limits := l.counter(s, method), l.policy.limits(method)
-	left := min(limits.MaxFailures+1-c.Failures, limits.MaxConsecutive-c.Consecutive)
-	if l.keepsMonth(s, method) {
-		left = min(left, l.policy.Smart.GuessesPerMonth-c.guesses())
-	}
-	return max(0, left)
+	return max(0, min(limits.MaxFailures+1-c.Failures, limits.MaxConsecutive-c.Consecutive, l.monthLeft(s, method)))
 }
 
 // conclude applies the verdict of an admitted attempt.
@@ -167,14 +166,17 @@ func (l *ledger) fail(a attempt, reason string) error {
 	}
 	c := l.ensureCounter(a.side, a.method)
 	c.Failures, c.Consecutive = addCounts(c.Failures, 1), addCounts(c.Consecutive, 1)
-	if c.moveTo(l.now); l.keepsMonth(a.side, a.method) {
-		c.addGuess()
-	}
+	c.moveTo(l.now)
 	failure := recentFailure{Method: a.method, At: l.now, By: clip(a.origin.By, byRoom), Source: clip(a.origin.Source, sourceRoom)}
 	l.Recent = keepLast(append(l.Recent, failure), maxRecentFailures)
 	line := a.historyLine(HistoryFailure, l.now)
 	if l.note(line); event.Exposed {
 		l.expose(exposure{CausePasswordKnown, line, a.whose()})
+	}
+	if guessed := a.onMonthsSide(); l.keepsMonth(guessed.side, a.method) {
+		guessed.side = l.withRoom(guessed.side)
+		l.ensureCounter(guessed.side, a.method).addGuess(l.now)
+		l.lockIfOver(guessed)
 	}
 	l.lockIfOver(a)
 	l.state = changed

@@ -3,6 +3,7 @@ package lockout
 import (
 	"cmp"
 	"errors"
+	"math"
 	"slices"
 	"time"
 )
@@ -101,16 +102,23 @@ func nearsEviction(list []familiarSource, size, i int) bool {
 	return len(list)-1-i >= size/2 && fewest && (len(list) >= size || list[i].days() == 1)
 }
 
-// withoutLeastUsed drops the line that was used on the fewest days, and of those the longest unused. Locked and allowed ones go last.
+// withoutLeastUsed drops the line that is worth least, and of equals the longest unused.
 func (r *record) withoutLeastUsed(list []familiarSource) []familiarSource {
-	worth := func(f familiarSource) int {
-		if f.Allowed || r.counter(f.side(), "").Lock != nil {
-			return MaxCount + f.days()
-		}
-		return f.days()
-	}
-	i := slices.Index(list, slices.MinFunc(list, func(a, b familiarSource) int { return cmp.Compare(worth(a), worth(b)) }))
+	now := list[len(list)-1].Last
+	i := slices.Index(list, slices.MinFunc(list, func(a, b familiarSource) int { return cmp.Compare(r.worth(a, now), r.worth(b, now)) }))
 	return slices.Delete(list, i, i+1)
+}
+
+// worth grows with the days of use and fades with disuse, so that what she uses now stays. What was used on one day only,
+// like a phone's address, fades fastest. A lock doesn't fade, and what the help desk allowed gets a month.
+func (r *record) worth(f familiarSource, now time.Time) float64 {
+	idle := now.Sub(f.Last)
+	halvesIn := func(days time.Duration) float64 { return math.Exp2(-float64(idle) / float64(days*oneDay)) }
+	worth := float64(f.days()-1)*halvesIn(7) + halvesIn(2)/2
+	if f.Allowed && idle < month || r.counter(f.side(), "").Lock != nil {
+		worth += MaxCount
+	}
+	return worth
 }
 
 type familiarPart struct{}

@@ -18,6 +18,27 @@ func (l *ledger) keepsMonth(s side, method Method) bool {
 	return l.policy.Smart.capsGuesses() && s != owners && method == l.policy.PasswordMethod
 }
 
+// onMonthsSide keeps a passed factor from buying guesses at the password: they still count where the flow began.
+func (a attempt) onMonthsSide() attempt {
+	if a.side == owners {
+		a.side = a.began
+	}
+	return a
+}
+
+func (l *ledger) monthLeft(s side, method Method) int {
+	if !l.keepsMonth(s, method) {
+		return MaxCount
+	}
+	return l.policy.Smart.GuessesPerMonth - l.counter(s, method).guesses()
+}
+
+// monthIsTaken reports whether open attempts could use up the month. One on the owner's side may have begun on any.
+func (l *ledger) monthIsTaken(a attempt) bool {
+	open := l.countOpen(func(o openAttempt) bool { return o.Method == a.method && (o.side == a.began || o.side == owners) })
+	return open >= l.monthLeft(a.began, a.method)
+}
+
 // moveTo makes t the time of the last failure, if it is later.
 func (c *counter) moveTo(t time.Time) {
 	if days := daysBetween(c.Last, t); days > 0 && len(c.Month) > 0 {
@@ -30,8 +51,8 @@ func (c *counter) moveTo(t time.Time) {
 // daysBetween counts the changes of date, in UTC.
 func daysBetween(a, b time.Time) int { return int(b.Truncate(oneDay).Sub(a.Truncate(oneDay)) / oneDay) }
 
-func (c *counter) addGuess() {
-	if len(c.Month) == 0 {
+func (c *counter) addGuess(at time.Time) {
+	if c.moveTo(at); len(c.Month) == 0 {
 		c.Month = []int{0}
 	}
 	c.Month[0] = addCounts(c.Month[0], 1)

@@ -62,7 +62,11 @@ func (c caller) of(user User, policy *Policy) caller {
 }
 
 // standing says on which sides a caller counts. The zero value is the owner's.
-type standing struct{ password, others side }
+type standing struct {
+	password, others side
+	// began is the password's side before anything succeeded in the flow. Until the password itself has, its month goes on counting.
+	began side
+}
 
 func (s standing) on(method Method, policy *Policy) side {
 	if method == "" || method == policy.PasswordMethod {
@@ -101,6 +105,8 @@ func (l *ledger) attempt(c caller, method Method) attempt {
 	a.unfamiliar = !a.atHome && device == nil
 	if len(passed) == 0 && !mayHavePassed {
 		a.stranger, a.standing = a.unfamiliar, l.standingAt(c.place)
+	} else if !slices.Contains(passed, l.policy.PasswordMethod) {
+		a.began = l.standingAt(c.place).password
 	}
 	a.side = a.on(method, l.policy)
 	a.afterPassword = laterFactor && slices.Contains(passed, l.policy.PasswordMethod)
@@ -116,11 +122,12 @@ func (l *ledger) standingAt(p place) (s standing) {
 	}
 	source, device := l.familiarLines(p)
 	if source == nil && device == nil && !p.trusted {
-		s = standing{strangers, strangers}
+		s = standing{password: strangers, others: strangers}
 	}
 	switch {
 	case !l.policy.Smart.LockBySource:
-	case device != nil:
+	// Whoever has copied her device's secret must not keep her out of her own places.
+	case device != nil && (source == nil && !p.trusted || !l.refuses(side{Key: p.device})):
 		s.password = side{Key: p.device}
 	case p.trusted:
 		s.password = l.withRoom(side{Key: trustedKey + p.entry})
@@ -129,7 +136,14 @@ func (l *ledger) standingAt(p place) (s standing) {
 	case source != nil:
 		s.password = side{Key: familiarKey + p.name}
 	}
+	s.began = s.password
 	return s
+}
+
+// refuses reports whether the side's own failures keep its passwords from being checked.
+func (l *ledger) refuses(s side) bool {
+	password := l.policy.PasswordMethod
+	return l.counter(s, password).Lock != nil || l.waitLeft(s, password) > 0 || l.directoryWait(s, false) > 0
 }
 
 // joined is the side that stands in for one whose rule is turned off.

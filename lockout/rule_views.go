@@ -31,7 +31,7 @@ func (l *ledger) account(s standing) Account {
 	}
 	for method := range methods {
 		side := s.on(method, l.policy)
-		account.Counters[method], account.Remaining[method] = 0, l.remaining(side, method)
+		account.Counters[method], account.Remaining[method] = 0, max(0, min(l.remaining(side, method), l.monthLeft(s.began, method)))
 		if account.Strangers != nil {
 			account.Strangers.Counters[method] = l.counter(strangers, method).Failures
 		}

@@ -230,3 +230,12 @@ func mostWithin(times []time.Time, span time.Duration) (most int) {
 	}
 	return most
 }
+
+// checkedAfterAFactor is for someone who has her phone, and lacks her password.
+func (s *siege) checkedAfterAFactor(place string) bool {
+	before := s.dir.checks.Load()
+	if s.at(place).try("login f") == "ok" && s.try("f MTAN right") == "ok" {
+		_, _, _ = s.Password(ctx, s.flows["f"], s.fresh("guess "), portal)
+	}
+	return s.dir.checks.Load() > before
+}
