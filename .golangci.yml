@@ -37,12 +37,13 @@ linters:
             - { pkg: github.com/factorlock/factorlock, desc: a leaf imports nothing of the project }
         rules:
           list-mode: lax
-          files: ["**/lockout/*.go", "!$test"]
+          files: ["**/lockout/*.go", "**/lockout/internal/**", "!$test"]
           allow:
             - github.com/factorlock/factorlock/internal/leaf/address
             - github.com/factorlock/factorlock/internal/leaf/reason
             - github.com/factorlock/factorlock/internal/leaf/turn
             - github.com/factorlock/factorlock/internal/leaf/spray
+            - github.com/factorlock/factorlock/lockout/internal/rules
           deny:
             - { pkg: github.com/factorlock/factorlock, desc: the rules know no adapter }
             - { pkg: github.com/go-ldap, desc: the rules know no adapter }

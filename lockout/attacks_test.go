@@ -77,9 +77,9 @@ func TestLargestRecordOfStrangersCostsTheOwnerNothing(t *testing.T) {
 		account := w.status()
 		equal(t, "familiar sources", len(account.Familiar), maxFamiliar)
 		equal(t, "the owner's counts", fmt.Sprint(account.Remaining[password], account.Remaining[second]), fmt.Sprint(budget-1, budget-2))
-		stored := must(decodeRecord(w.store.get(w.alice)))
+		stored := w.storedOf(w.alice)
 		for _, method := range methods[:MaxMethods-1] {
-			c := stored.counter(strangers, method)
+			c := stored.Strangers[method]
 			equal(t, "the strangers' count and lock", fmt.Sprint(c.Failures, c.Lock != nil), fmt.Sprint(budget, true))
 		}
 		account = must(w.Complete(ctx, mine[0], portal))

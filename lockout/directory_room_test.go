@@ -19,7 +19,7 @@ func TestStrangersLeaveRoomForOneFailureAtAFamiliarSource(t *testing.T) {
 		}
 		w, count := newWorld(t, policy), 0
 		try := func(source string, result Result) error {
-			w.dir.entries[w.alice.ID] = Entry{User: w.alice, Native: Native{Count: &NativeCount{threshold, make([]time.Time, count)}}}
+			w.dir.entries[w.alice.ID] = Entry{User: w.alice, Native: Native{Count: &NativeCount{Threshold: threshold, Forgotten: make([]time.Time, count)}}}
 			_, _, err := w.Try(t.Context(), Guess{Name: "alice", Origin: Origin{Source: source}, Check: func(context.Context, User) (Verdict, error) {
 				if result == Failure {
 					count++

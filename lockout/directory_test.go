@@ -105,6 +105,9 @@ func TestParallelStrangersNeverTripTheDirectory(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
 			s := withDirectoryLockout(t, "OpenLDAP")
 			s.native.threshold, s.native.hidesChanges = threshold, true
+			// With two failures on one side, there are enough others to reach the limit.
+			s.guess("alice", "evil", "first")
+			s.guess("alice", "evil", "second")
 			inParallel(300, func(i int) error {
 				password := "guess " + strconv.Itoa(i%150)
 				time.Sleep(time.Duration(i%7) * time.Millisecond)

@@ -13,6 +13,6 @@
 // The [Engine] runs the rules on one small record per user, which a [Store] keeps and changes by
 // compare-and-swap, so any number of engines can share a store. A [Directory] knows the users.
 //
-// The files named rule* hold the rules, which do no I/O; record* the stored form; and engine* the
-// look-ups, queues and writes around them. The others hold what callers see.
+// This package holds the look-ups, queues and writes. The rules and the record are in internal/rules, and so are the
+// fields of the types that are only named here: see go doc ./lockout/internal/rules Policy.
 package lockout

@@ -12,6 +12,7 @@ import (
 
 	"github.com/factorlock/factorlock/internal/leaf/spray"
 	"github.com/factorlock/factorlock/internal/leaf/turn"
+	"github.com/factorlock/factorlock/lockout/internal/rules"
 )
 
 // Limits on what callers pass, in bytes.
@@ -48,7 +49,7 @@ type Engine struct {
 	slots slotTable
 	// failedBinds says whether the directory has refused a password since a look-up, so that its own count may have grown.
 	writes, failedBinds writeLog
-	lines               turn.Lines
+	lines               turn.Lines[rules.Line]
 	parties             turn.Parties[partyKey, finding]
 	remembered          remembered
 	lockedCache         lockedCache
@@ -108,6 +109,15 @@ func (e *Engine) stateless() bool { return e.capacity == 0 }
 // KeepsRecords is false where per-method counters are unsupported, so that no failure locks anyone.
 func (e *Engine) KeepsRecords() bool { return !e.stateless() }
 
+// method is rule 1: an ID that is not configured is refused, never ignored.
+func (e *Engine) method(id string) (Method, error) {
+	method, err := ParseMethod(id)
+	if _, known := e.policy.Load().Methods[method]; err != nil || !known {
+		return "", fmt.Errorf("%w: %.40q is not under [methods] in the config", ErrUnknownMethod, id)
+	}
+	return method, nil
+}
+
 func checkText(what, text string, limit int) error {
 	if len(text) > limit {
 		return fmt.Errorf("%w: %s is longer than %d bytes", ErrInvalid, what, limit)
@@ -118,28 +128,24 @@ func checkText(what, text string, limit int) error {
 	return nil
 }
 
-func (o Origin) check() error {
+func checkOrigin(o Origin) error {
 	return cmp.Or(checkText("the source", o.Source, maxSourceSize), checkText("the device", o.Device, maxSourceSize))
 }
 
-// turnedAway reports an attempt that got no verdict, and returns err.
-func (e *Engine) turnedAway(user User, method Method, origin Origin, err error) error {
-	return e.publishRefusal(Event{User: user, Method: method, Origin: origin}, err)
-}
-
-func (e *Engine) publishRefusal(event Event, err error) error {
+// turnedAway reports an attempt that got no verdict, and returns err. The name is for one that has no user.
+func (e *Engine) turnedAway(user User, name string, method Method, origin Origin, err error) error {
 	if err == nil || errors.Is(err, context.Canceled) {
 		return err
 	}
-	event.Kind, event.Time, event.Block = EventAttempt, e.now(), blockOf(err)
-	event.Stranger = errors.Is(err, errLockedForStrangers)
-	if event.Reason = refusalReason(err); event.Reason != "" {
-		event.Result = Refused
-	} else if IsRefusal(err) {
+	event := rules.Refusal(err)
+	event.Time, event.User, event.Method, event.Origin, event.Block = e.now(), user, method, origin, blockOf(err)
+	switch {
+	case event.Reason == "" && IsRefusal(err):
 		return err
-	} else {
+	case event.Reason == "":
 		event.Result, event.Reason, event.Err = Errored, "unavailable", err
-		event.NameTag = 0 // The name may well be somebody's.
+	case user.ID == "":
+		event.NameTag = e.NameTag(name)
 	}
 	e.publish(event)
 	return err

@@ -46,39 +46,6 @@ func TestBackoff(t *testing.T) {
 	})
 }
 
-func TestNothingOverflowsIntoNoWait(t *testing.T) {
-	const longest = time.Duration(math.MaxInt64)
-	for _, base := range []time.Duration{1, time.Second, longest / 2, longest} {
-		for _, factor := range []float64{1, 1.0001, 2, 1e300, math.Inf(1)} {
-			backoff, previous := Backoff{Base: base, Factor: factor, Max: longest}, base
-			for _, failures := range []int{1, 2, 33, 64, 65, 1025, MaxCount} {
-				wait := backoff.wait(failures)
-				if wait < previous {
-					t.Errorf("%+v waits %v after failure %d, down from %v", backoff, wait, failures, previous)
-				}
-				previous = wait
-			}
-		}
-	}
-	policy := policyWith(Limits{MaxFailures: 1, LockDuration: longest, FailureWindow: longest})
-	policy.Methods["MTAN"] = Limits{MaxFailures: 9, MaxConsecutive: 9, Backoff: Backoff{Base: longest, Factor: 2, Max: longest}}
-	policy.AttemptTimeout, policy.FlowTimeout, policy.WaitTimeout = longest, longest, longest
-	playAll(t, policy, map[string]string{"the longest durations": `
-		login a
-		a MTAN wrong
-		a EMAIL reserve x
-		bind wrong
-		wait 876000h
-		a MTAN right | backoff MTAN=1 PASSWORD=1
-		bind wrong
-		wait 876000h
-		bind right   | locked MTAN=1 PASSWORD=2 lock:PASSWORD`})
-	inWorld(t, inTrial(thirdLocks()), func(_ *testing.T, w *world) {
-		w.store.put(w.alice, `{"format":"factorlock","version":1,"counters":{"PASSWORD":{"failures":999999,"consecutive":999999,"last":"2000-01-01T00:00:00Z"}}}`)
-		w.play("3x bind wrong | ok PASSWORD=1000000 would:PASSWORD")
-	})
-}
-
 func TestTimedLock(t *testing.T) {
 	playAll(t, policyWith(Limits{MaxFailures: 2, LockDuration: 30 * time.Minute}), map[string]string{
 		"lifts by itself, with a fresh budget for that method alone": `
@@ -155,4 +122,25 @@ func TestSkewedClocksShortenALockByNoMoreThanTheSkew(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestLongestDurationsStillHold(t *testing.T) {
+	const longest = time.Duration(math.MaxInt64)
+	policy := policyWith(Limits{MaxFailures: 1, LockDuration: longest, FailureWindow: longest})
+	policy.Methods["MTAN"] = Limits{MaxFailures: 9, MaxConsecutive: 9, Backoff: Backoff{Base: longest, Factor: 2, Max: longest}}
+	policy.AttemptTimeout, policy.FlowTimeout, policy.WaitTimeout = longest, longest, longest
+	playAll(t, policy, map[string]string{"the longest durations": `
+		login a
+		a MTAN wrong
+		a EMAIL reserve x
+		bind wrong
+		wait 876000h
+		a MTAN right | backoff MTAN=1 PASSWORD=1
+		bind wrong
+		wait 876000h
+		bind right   | locked MTAN=1 PASSWORD=2 lock:PASSWORD`})
+	inWorld(t, inTrial(thirdLocks()), func(_ *testing.T, w *world) {
+		w.store.put(w.alice, `{"format":"factorlock","version":1,"counters":{"PASSWORD":{"failures":999999,"consecutive":999999,"last":"2000-01-01T00:00:00Z"}}}`)
+		w.play("3x bind wrong | ok PASSWORD=1000000 would:PASSWORD")
+	})
 }

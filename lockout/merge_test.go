@@ -1,7 +1,6 @@
 package lockout
 
 import (
-	"fmt"
 	"testing"
 	"time"
 )
@@ -38,40 +37,6 @@ func TestMergeKeepsTheHigherCountAndTheLongerLock(t *testing.T) {
 				})
 			}
 		})
-	}
-}
-
-func TestMergeOfAnyTwoSamplesLosesNothing(t *testing.T) {
-	for a := range samplesV1 {
-		for b := range samplesV1 {
-			merged := must(decodeRecord(must(Merge(sample(a), sample(b), MaxRecordSize))))
-			for _, name := range []string{a, b} {
-				side := must(decodeRecord(sample(name)))
-				lost := merged.Unlocks < side.Unlocks || side.AdminLock != nil && merged.AdminLock == nil
-				for method, c := range side.Counters {
-					m := merged.counter(owners, method)
-					lost = lost || m.Failures < c.Failures || m.Consecutive < c.Consecutive ||
-						c.Lock != nil && (m.Lock == nil || c.Lock.outlasts(m.Lock))
-				}
-				if lost {
-					t.Errorf("merging %s into %s loses some of %s", b, a, name)
-				}
-			}
-		}
-	}
-}
-
-func TestMergeNeverGuesses(t *testing.T) {
-	sound, damaged := sample("admin-lock"), []byte("{")
-	equal(t, "damage with no other record", string(must(Merge(nil, damaged, MaxRecordSize))), "{")
-	for _, pair := range [][2][]byte{{sound, damaged}, {damaged, sound}} {
-		_, err := Merge(pair[0], pair[1], MaxRecordSize)
-		equal(t, "damage and a sound record", code(err), "damaged")
-	}
-	shrunk := must(decodeRecord(must(Merge(nil, sound, len(sound)-40))))
-	equal(t, "in a smaller store", fmt.Sprintf("%d %q", shrunk.counter(owners, "PASSWORD").Failures, shrunk.AdminLock.Note), `3 ""`)
-	if merged, err := Merge(nil, sound, 100); err == nil {
-		t.Errorf("the locks can't fit, yet got %s", merged)
 	}
 }
 

@@ -16,7 +16,13 @@ import (
 
 // TestMain makes the property test repeatable. To explore, pass -rapid.seed=0 -rapid.checks=100000.
 func TestMain(m *testing.M) {
+	flag.Parse()
+	given := map[string]bool{}
+	flag.Visit(func(f *flag.Flag) { given[f.Name] = true })
 	for name, value := range map[string]any{"seed": 1, "checks": volume(800), "steps": 80, "nofailfile": true} {
+		if given["rapid."+name] {
+			continue
+		}
 		if err := flag.Set("rapid."+name, fmt.Sprint(value)); err != nil {
 			panic(err)
 		}
@@ -146,7 +152,7 @@ func (c *comparison) checkFamiliar(t *rapid.T, familiar []FamiliarSource) {
 		last[f.Source] = int(f.Last.Unix()-1e9) / 60
 	}
 	for place, source := range c.m.familiar {
-		noted, found := last[cmp.Or(sources[place], c.smart.deviceName(c.w.alice.ID, place))]
+		noted, found := last[cmp.Or(sources[place], c.w.deviceName(place))]
 		mayLag := noted == source.noted && source.used-noted < min(24*60, minutes(c.smart.FamiliarFor)/2)
 		if !found || noted != source.used && !mayLag {
 			t.Fatalf("the engine has %v, and the model %s at %+v", last, place, *source)

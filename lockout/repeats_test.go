@@ -35,7 +35,7 @@ func TestRightPasswordIsNeverRefusedForHavingBeenWrong(t *testing.T) {
 		time.Sleep(time.Millisecond)
 		w.setPassword("new")
 		w.tries("home", "new", "success")
-		equal(t, "fingerprints of the right password", len(must(decodeRecord(w.store.get(w.alice))).Wrong), 0)
+		equal(t, "fingerprints of the right password", len(w.storedOf(w.alice).Wrong), 0)
 
 		// A change that the entry misses is noticed within the hour.
 		w.tries("home", "newer", "failure")
@@ -95,7 +95,7 @@ func TestFingerprintNeedsTheKeyAndDiffersForEachUser(t *testing.T) {
 		w.tries("home", "hunter2", aRepeat)
 		seen := map[string]bool{}
 		for _, user := range []User{w.alice, bob} {
-			for _, wrong := range must(decodeRecord(w.store.get(user))).Wrong {
+			for _, wrong := range w.storedOf(user).Wrong {
 				seen[wrong.Fingerprint] = true
 			}
 		}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -108,7 +109,7 @@ func TestAllowRefusesWhatWouldLetOthersIn(t *testing.T) {
 	inWorld(t, bySource(), func(t *testing.T, w *world) {
 		for source, want := range map[string]error{
 			"10.9.9.9": ErrSharedSource, "[64:ff9b::10.9.9.9]:443": ErrSharedSource, "pptpd": ErrSharedSource, "": ErrInvalid, "198.51.100.0/24": ErrInvalid, "\xff": ErrInvalid,
-			w.Policy().Smart.deviceName("x", "y"): ErrUnknownSource,
+			w.deviceName("y"): ErrUnknownSource,
 		} {
 			_, err := w.Allow(ctx, "alice", source, helpDesk)
 			equal(t, "allowing "+source, errors.Is(err, want), true)
@@ -136,7 +137,7 @@ func TestPhonesAddressesDontPushOutTheDesk(t *testing.T) {
 		inWorld(t, bySource(), func(t *testing.T, w *world) {
 			for i := range 60 {
 				if i%between == 0 {
-					equal(t, "the desk is familiar", i == 0 || lineOf(must(decodeRecord(w.store.get(w.alice))).Familiar, sources["home"]) != nil, true)
+					equal(t, "the desk is familiar", i == 0 || slices.ContainsFunc(w.status().Familiar, func(f FamiliarSource) bool { return f.Source == sources["home"] }), true)
 					w.tries("home", "right", "success")
 				}
 				w.tries("phone "+strconv.Itoa(i), "right", "success")
@@ -202,7 +203,7 @@ func TestMonthsGuessesAgeOutAndOnlyAnAdministratorClearsThem(t *testing.T) {
 		w.tries("app", "k right", "success")
 		time.Sleep(month)
 		equal(t, "Tidy", w.Tidy(ctx, must(w.Survey(ctx))), nil)
-		equal(t, "the strangers' counters", len(must(decodeRecord(w.store.get(w.alice))).Strangers), 0)
+		equal(t, "the strangers' counters", len(w.storedOf(w.alice).Strangers), 0)
 	})
 }
 
@@ -238,11 +239,13 @@ func TestRecordFitsWithEverySideFull(t *testing.T) {
 	}
 	guessAll()
 	// Guessing on for four weeks would take long, so what that leaves is put in.
-	r := must(decodeRecord(s.store.get(s.alice)))
-	for _, c := range r.tallies("") {
-		c.Consecutive, c.TimedLocks, c.Month = 94, 15, append([]int{10}, slices.Repeat([]int{3}, 28)...)
+	weeks, record := "10"+strings.Repeat(",3", 28), string(s.store.get(s.alice))
+	record = strings.NewReplacer(`"consecutive":6`, `"consecutive":94`, `"locks":1`, `"locks":15`).Replace(record)
+	for counter := regexp.MustCompile(`(?U)^(.*)\[(\d+),6,1,(\d+,\d+,\d+),6\]`); counter.MatchString(record); {
+		// Merging makes room for the next one.
+		record = counter.ReplaceAllString(string(must(Merge(nil, []byte(record), MaxRecordSize-150))), "$1[$2,94,15,$3,"+weeks+"]")
 	}
-	s.store.put(s.alice, string(must(r.encode(MaxRecordSize, true))))
+	s.store.put(s.alice, strings.Replace(record, `"month":[6]`, `"month":[`+weeks+`]`, 1))
 	s.wait(oneDay)
 	guessAll()
 	account := s.status()

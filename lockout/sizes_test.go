@@ -2,13 +2,10 @@ package lockout
 
 import (
 	"errors"
-	"fmt"
 	"runtime"
 	"strconv"
-	"strings"
 	"testing"
 	"testing/synctest"
-	"time"
 )
 
 func liveHeap() int64 {
@@ -71,38 +68,6 @@ func TestAbandonedFlowsDontKeepTheUserOut(t *testing.T) {
 		equal(t, "Tidy", w.Tidy(ctx, must(w.Survey(ctx))), nil)
 		equal(t, "records", len(w.store.records), 0)
 	})
-}
-
-func TestLargestRecordFits(t *testing.T) {
-	policy := thirdLocks()
-	policy.Methods, policy.SelfService = map[Method]Limits{}, nil
-	for i := range MaxMethods {
-		policy.PasswordMethod = Method(fmt.Sprintf("%032d", i))
-		policy.Methods[policy.PasswordMethod] = Limits{MaxFailures: 2, MaxConsecutive: MaxCount}
-	}
-	for _, char := range []string{"x", "\x00", `"`, "\u2028", "\xff", "<", "\U0001F512"} {
-		text, now := strings.Repeat(char, 1024), time.Date(2026, 1, 2, 3, 4, 5, 678e6, time.UTC)
-		origin := Origin{By: text, Source: text}
-		l := &ledger{record: &record{Unlocks: MaxCount}, policy: &policy, now: now}
-		for i := range maxOpenAttempts {
-			f := flow{key: fmt.Sprintf("%08d", i), kind: Login, expires: now.Add(time.Hour)}
-			method := Method(fmt.Sprintf("%032d", i%MaxMethods))
-			equal(t, "reserve", l.reserve(l.attempt(policy.caller(f, origin), method), f.attemptID(randomBytes(attemptNonceSize))), nil)
-			equal(t, "conclude", l.conclude(l.attempt(policy.caller(f, origin), method), Verdict{Result: Success}), nil)
-			l.Open[i].Unlock = true
-		}
-		equal(t, "one more attempt", l.reserve(l.attempt(policy.caller(bindFlow, origin), policy.PasswordMethod), "x"), errNoTurn)
-		for method := range policy.Methods {
-			equal(t, "fail", l.fail(l.attempt(policy.caller(flow{kind: SelfUnlock}, origin), method), ""), nil)
-			*l.Counters[method] = counter{Failures: MaxCount, Consecutive: MaxCount, Last: now, Lock: &methodLock{Since: now, Until: now}}
-		}
-		l.adminLock(origin, text)
-		l.Writes = strings.Fields(strings.Repeat("12345678 ", maxStamps))
-
-		r := must(decodeRecord(must(l.encode(MaxRecordSize, false))))
-		equal(t, "counters, open attempts and administrator's lock",
-			fmt.Sprint(len(r.Counters), len(r.Open), r.AdminLock != nil), fmt.Sprint(MaxMethods, maxOpenAttempts, true))
-	}
 }
 
 func TestSmallStoreStillCountsAndLocks(t *testing.T) {

@@ -198,7 +198,7 @@ func TestCompletedFlowsDontFillTheRecord(t *testing.T) {
 		for range 100 {
 			w.play("login a \n a MTAN right \n complete a")
 		}
-		equal(t, "flows", len(must(decodeRecord(w.store.get(w.alice))).Flows), maxEndedFlows)
+		equal(t, "flows", len(w.storedOf(w.alice).Flows), maxEndedFlows)
 		w.wantNoRecordOnceFlowsExpire()
 	})
 }

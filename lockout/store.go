@@ -1,7 +1,6 @@
 package lockout
 
 import (
-	"bytes"
 	"context"
 	"errors"
 )
@@ -26,29 +25,8 @@ type Store interface {
 	Capacity() int
 }
 
-// QuietPrefix begins each quiet record of format 2. [IsQuiet] knows those of every format.
-const QuietPrefix = `{"format":"factorlock","version":2,"quiet":true`
-
-const quietPrefix3 = `{"format":"factorlock","version":3,"quiet":true`
-
-// IsQuiet reports whether a record says that it holds nothing to list, count or tidy: no lock, no open attempt
-// or unfinished flow, and no recent failure. Every other record is watched, a damaged one too.
-func IsQuiet(record []byte) bool {
-	return bytes.HasPrefix(record, []byte(QuietPrefix)) || bytes.HasPrefix(record, []byte(quietPrefix3))
-}
-
 // WatchScanner is a [Store] that can find the watched records without reading the quiet ones.
 type WatchScanner interface {
 	// ScanWatched is like Scan, but may leave out the records for which [IsQuiet] holds.
 	ScanWatched(ctx context.Context, visit func(user User, record []byte) error) error
-}
-
-// Snapshot is a record as it was read.
-type Snapshot struct {
-	// Record is nil when the user has none.
-	Record []byte
-	// Location and Unprepared are the store's notes to itself: where it found the user, and that
-	// the first write needs an extra step.
-	Location   string
-	Unprepared bool
 }

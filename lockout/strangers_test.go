@@ -77,7 +77,7 @@ func TestFullRecordEarnsNoSecondBudget(t *testing.T) {
 		for range 150 {
 			w.play("login a \n a PASSWORD right")
 		}
-		equal(t, "the first flow is dropped", strings.Contains(string(w.store.get(w.alice)), must(parseFlow(w.flows["first"])).key), false)
+		equal(t, "the first flow is dropped", strings.Contains(string(w.store.get(w.alice)), must(parseFlow(w.flows["first"])).Key), false)
 		equal(t, "familiar sources", len(w.status().Familiar), 1)
 		w.play("first MTAN wrong | ok MTAN=3 lock:MTAN")
 	})

@@ -184,9 +184,9 @@ func equal[T comparable](t testing.TB, what string, got, want T) {
 	}
 }
 
-// volume is n, or a tenth of it under the race detector, which is that much slower.
+// volume is n, or a tenth of it with -short and under the race detector, which is that much slower.
 func volume(n int) int {
-	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+	if info, ok := debug.ReadBuildInfo(); testing.Short() || ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
 		return n / 10
 	}
 	return n

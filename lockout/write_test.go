@@ -6,14 +6,17 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/factorlock/factorlock/lockout/internal/rules"
 )
 
 // addOne is a change that counts itself in the record and in the events, and answers with the count.
 var addOne = change{
-	rule: func(l *ledger) error {
-		return l.fail(attempt{caller: caller{flow: bindFlow}, method: "MTAN"}, "")
+	rule: func(l rules.Ledger) error {
+		_, err := l.Conclude(rules.Admission{Attempt: rules.Attempt{Method: "MTAN"}}, Verdict{Result: Failure})
+		return err
 	},
-	view: func(l *ledger) Account { return l.account(standing{}) },
+	view: viewOf(rules.Caller{}, false),
 }
 
 func withWrites(t *testing.T, test func(*testing.T, *world)) {

@@ -4,9 +4,16 @@ import (
 	"fmt"
 	"os/exec"
 	"path/filepath"
+	"regexp"
+	"strings"
 	"testing"
 
 	"github.com/factorlock/factorlock/testenv"
+)
+
+var (
+	inLockout = regexp.MustCompile(`[\w./]*/lockout(/internal/rules)?\.`)
+	stayed    = regexp.MustCompile(`^- \w+: removed\n$`)
 )
 
 func TestPublicPackagesHaveNoIncompatibleChange(t *testing.T) { withEachRelease(t, comparePackages) }
@@ -23,7 +30,23 @@ func comparePackages(t *testing.T, release, today version) {
 	must(t, err)
 	// It exits with 0 whatever it finds.
 	changes, err := output(today.source, apidiff, "-m", "-incompatible", exported, module)
-	if must(t, err); changes != "" {
-		t.Errorf("since %s:\n%s", release.name, changes)
+	must(t, err)
+	for change := range strings.Lines(changes) {
+		// It takes a type that has moved behind an alias for another one.
+		_, types, _ := strings.Cut(inLockout.ReplaceAllString(strings.TrimSpace(change), ""), ": changed from ")
+		if before, after, changed := strings.Cut(types, " to "); !changed || before != after {
+			t.Errorf("since %s: %s", release.name, change)
+		}
+	}
+
+	// So those types are compared where they are declared now. What it misses there has stayed in package lockout.
+	_, err = output(release.source, apidiff, "-w", exported, module+"/lockout")
+	must(t, err)
+	changes, err = output(today.source, apidiff, "-incompatible", "-allow-internal", exported, module+"/lockout/internal/rules")
+	must(t, err)
+	for change := range strings.Lines(changes) {
+		if !stayed.MatchString(change) {
+			t.Errorf("since %s: %s", release.name, change)
+		}
 	}
 }

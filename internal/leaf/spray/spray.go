@@ -252,6 +252,17 @@ func (w *Watcher) Blocks() []Block {
 	return blocks
 }
 
+// BlockOn returns the block in force on a source, or nil. Asking changes nothing.
+func (w *Watcher) BlockOn(source string) *Block {
+	key := w.digest(source)
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if t, found := w.sources.blocked.Peek(key); found && t.block.inForce(w.now()) {
+		return new(t.block.Block)
+	}
+	return nil
+}
+
 // Lift ends a block and forgets its tally. It returns nil if no block has that ID.
 func (w *Watcher) Lift(id string) *Block {
 	w.mu.Lock()

@@ -25,13 +25,13 @@ const (
 var ErrWaitedTooLong = errors.New("waited too long for a turn")
 
 // Lines is safe for concurrent use, and holds nothing for a record that nobody waits on. The zero value is ready.
-type Lines struct {
+type Lines[Name comparable] struct {
 	mu      sync.Mutex
-	records map[string][]*line
+	records map[string][]*line[Name]
 }
 
-type line struct {
-	name string
+type line[Name comparable] struct {
+	name Name
 	// callers counts the head too. It is guarded by the mutex.
 	callers int
 	head    chan struct{}
@@ -41,27 +41,21 @@ type line struct {
 }
 
 // Turn is the head of a line.
-type Turn struct {
-	// Waited says that time has passed, so that what the caller read before may be stale.
-	Waited bool
-
-	lines   *Lines
+type Turn[Name comparable] struct {
+	waited  bool
+	lines   *Lines[Name]
 	record  string
-	line    *line
+	line    *line[Name]
 	arrived time.Time
 	timeout time.Duration
 	poll    time.Duration
 	stamp   string
 }
 
-// Queue waits for the head of one of a record's lines, until that has stood still for the timeout.
-func (l *Lines) Queue(ctx context.Context, record, name string, timeout time.Duration) (*Turn, error) {
-	return l.QueueSince(ctx, record, name, timeout, time.Now())
-}
-
-// QueueSince is [Lines.Queue] for a caller who has been waiting elsewhere since he arrived.
-func (l *Lines) QueueSince(ctx context.Context, record, name string, timeout time.Duration, arrived time.Time) (*Turn, error) {
-	t := &Turn{lines: l, record: record, arrived: arrived, timeout: timeout, poll: firstPoll}
+// Queue waits for the head of one of a record's lines, until that has stood still for the timeout. The caller may have
+// been waiting elsewhere since he arrived.
+func (l *Lines[Name]) Queue(ctx context.Context, record string, name Name, timeout time.Duration, arrived time.Time) (*Turn[Name], error) {
+	t := &Turn[Name]{lines: l, record: record, arrived: arrived, timeout: timeout, poll: firstPoll}
 	if !t.join(name) {
 		return nil, ErrWaitedTooLong
 	}
@@ -72,8 +66,17 @@ func (l *Lines) QueueSince(ctx context.Context, record, name string, timeout tim
 	return t, nil
 }
 
+// Name is that of the turn's line.
+func (t *Turn[Name]) Name() Name { return t.line.name }
+
+// Waited reports whether the caller has waited since he last asked, so that what he read before may be stale.
+func (t *Turn[Name]) Waited() (waited bool) {
+	waited, t.waited = t.waited, false
+	return waited
+}
+
 // Changed wakes those who wait for the record to change.
-func (l *Lines) Changed(record string) {
+func (l *Lines[Name]) Changed(record string) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for _, line := range l.records[record] {
@@ -85,24 +88,24 @@ func (l *Lines) Changed(record string) {
 }
 
 // Held counts the records that have a line.
-func (l *Lines) Held() int {
+func (l *Lines[Name]) Held() int {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return len(l.records)
 }
 
-func (t *Turn) join(name string) bool {
+func (t *Turn[Name]) join(name Name) bool {
 	l := t.lines
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.records == nil {
-		l.records = map[string][]*line{}
+		l.records = map[string][]*line[Name]{}
 	}
 	lines := l.records[t.record]
-	if i := slices.IndexFunc(lines, func(other *line) bool { return other.name == name }); i >= 0 {
+	if i := slices.IndexFunc(lines, func(other *line[Name]) bool { return other.name == name }); i >= 0 {
 		t.line = lines[i]
 	} else {
-		t.line = &line{name: name, head: make(chan struct{}, 1), changed: make(chan struct{}, 1)}
+		t.line = &line[Name]{name: name, head: make(chan struct{}, 1), changed: make(chan struct{}, 1)}
 		l.records[t.record] = append(lines, t.line)
 	}
 	if t.line.callers > MaxWaiters {
@@ -112,7 +115,7 @@ func (t *Turn) join(name string) bool {
 	return true
 }
 
-func (t *Turn) quit() {
+func (t *Turn[Name]) quit() {
 	l := t.lines
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -120,13 +123,13 @@ func (t *Turn) quit() {
 		return
 	}
 	if lines := l.records[t.record]; len(lines) > 1 {
-		l.records[t.record] = slices.DeleteFunc(lines, func(other *line) bool { return other == t.line })
+		l.records[t.record] = slices.DeleteFunc(lines, func(other *line[Name]) bool { return other == t.line })
 	} else {
 		delete(l.records, t.record)
 	}
 }
 
-func (t *Turn) reachHead(ctx context.Context) error {
+func (t *Turn[Name]) reachHead(ctx context.Context) error {
 	select {
 	case t.line.head <- struct{}{}:
 		return nil
@@ -147,14 +150,14 @@ func (t *Turn) reachHead(ctx context.Context) error {
 	}()
 	select {
 	case t.line.head <- struct{}{}:
-		t.Waited = true
+		t.waited = true
 		return nil
 	case <-ctx.Done():
 		return context.Cause(ctx)
 	}
 }
 
-func (t *Turn) timeLeft() time.Duration {
+func (t *Turn[Name]) timeLeft() time.Duration {
 	since := t.arrived
 	if moved := t.line.moved.Load(); moved != nil && moved.After(since) {
 		since = *moved
@@ -167,7 +170,7 @@ func (t *Turn) timeLeft() time.Duration {
 
 // Wait returns when the record is worth reading again. stamp is the last in the record as the caller
 // just saw it; a new one shows that the line is moving.
-func (t *Turn) Wait(ctx context.Context, stamp string) error {
+func (t *Turn[Name]) Wait(ctx context.Context, stamp string) error {
 	if t.stamp != "" && t.stamp != stamp {
 		t.line.moved.Store(new(time.Now()))
 		t.poll = firstPoll
@@ -182,12 +185,12 @@ func (t *Turn) Wait(ctx context.Context, stamp string) error {
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	t.Waited, t.stamp, t.poll = true, stamp, min(2*t.poll, slowestPoll)
+	t.waited, t.stamp, t.poll = true, stamp, min(2*t.poll, slowestPoll)
 	return nil
 }
 
 // Leave passes the turn on. Giving up is no progress; if it were, those behind would each wait the whole timeout again.
-func (t *Turn) Leave(progress bool) {
+func (t *Turn[Name]) Leave(progress bool) {
 	if progress {
 		t.line.moved.Store(new(time.Now()))
 	}

@@ -15,19 +15,19 @@ func want[T comparable](t *testing.T, what string, got, want T) {
 
 func TestLineThatStandsStillHoldsUpNoOther(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var lines Lines
+		var lines Lines[string]
 		ctx, start := t.Context(), time.Now()
-		head, _ := lines.Queue(ctx, "key", "a", time.Second)
-		other, _ := lines.Queue(ctx, "key", "b", time.Second)
-		want(t, "the other line waited", other.Waited, false)
+		head, _ := lines.Queue(ctx, "key", "a", time.Second, time.Now())
+		other, _ := lines.Queue(ctx, "key", "b", time.Second, time.Now())
+		want(t, "the other line waited", other.Waited(), false)
 		other.Leave(true)
-		_, err := lines.Queue(ctx, "key", "a", time.Second)
+		_, err := lines.Queue(ctx, "key", "a", time.Second, time.Now())
 		want(t, "behind the head", err, ErrWaitedTooLong)
 		want(t, "waited for", time.Since(start), time.Second)
 
 		time.AfterFunc(time.Second/2, func() { head.Leave(true) })
-		next, _ := lines.Queue(ctx, "key", "a", time.Second)
-		want(t, "the next waited", next.Waited, true)
+		next, _ := lines.Queue(ctx, "key", "a", time.Second, time.Now())
+		want(t, "the next waited", next.Waited(), true)
 		next.Leave(true)
 		want(t, "records held at rest", lines.Held(), 0)
 	})
@@ -35,8 +35,8 @@ func TestLineThatStandsStillHoldsUpNoOther(t *testing.T) {
 
 func TestChangeWakesTheHeadAtOnce(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var lines Lines
-		head, _ := lines.Queue(t.Context(), "key", "a", time.Second)
+		var lines Lines[string]
+		head, _ := lines.Queue(t.Context(), "key", "a", time.Second, time.Now())
 		start := time.Now()
 		lines.Changed("key")
 		want(t, "Wait", head.Wait(t.Context(), ""), nil)

@@ -1,0 +1,251 @@
+package rules
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+)
+
+// ErrNoTurn means that the attempt is neither admitted nor refused: it waits for open attempts to close.
+var ErrNoTurn = errors.New("no turn yet")
+
+func (l *ledger) Start(c Caller) error { return l.allow(l.Attempt(c, "")) }
+
+// allow says whether the attempt's flow may go on.
+func (l *ledger) allow(a Attempt) error {
+	f := a.Flow
+	if !f.Expires.IsZero() && !l.now.Before(f.Expires) {
+		return ErrFlowExpired
+	}
+	if f.Kind == Login {
+		// Rule 8: while an account is locked, nothing of a login flow is verified, counted or completed.
+		return l.lock(a.password, a.side).refusal()
+	}
+	// Rule 7: an unlock flow runs only on an account that a method in unlock.reset locked, never on an
+	// administrator's lock, and at most unlock.max_unlocks times between two completed sign-ins.
+	self := l.policy.SelfService
+	switch {
+	case self == nil:
+		return fmt.Errorf("%w: the config has no [unlock] table", ErrUnlockNotAllowed)
+	case l.flow(f.Key).Done:
+		return fmt.Errorf("%w: this flow has completed; start a new one", ErrUnlockNotAllowed)
+	case l.entry.Native.shut():
+		return ErrShut
+	case l.AdminLock != nil:
+		return fmt.Errorf("%w: an administrator locked the account", ErrUnlockNotAllowed)
+	case l.policy.Trial || !slices.ContainsFunc(l.failureLocks(), func(lock *Lock) bool { return slices.Contains(self.Reset, lock.Method) }):
+		return fmt.Errorf("%w: no method in unlock.reset has locked the account", ErrUnlockNotAllowed)
+	case l.Unlocks >= self.MaxUnlocks:
+		return fmt.Errorf("%w: it was used %d times since the last sign-in", ErrUnlockNotAllowed, l.Unlocks)
+	}
+	return nil
+}
+
+// spent reports whether the method has locked that side. A lock on the owner's side is everyone's.
+func (l *ledger) spent(s side, method Method) bool {
+	return l.counter(owners, method).Lock != nil || l.counter(s, method).Lock != nil
+}
+
+// Admission is an attempt that may be checked now.
+type Admission struct {
+	Attempt
+	// Repeat is set for a password that is answered as a repeat instead, without the directory.
+	Repeat bool
+	// KnownWrong is set for one that is sent, although the entry shows that it must be wrong again.
+	KnownWrong bool
+	// Withheld is the refusal that a trial run doesn't make.
+	Withheld error
+	// Changed is the entry's [Entry.PasswordChanged] at which a wrong password will be remembered.
+	Changed time.Time
+
+	fingerprint string
+	at          time.Time
+	// inForm marks a password that can fail although it is right.
+	inForm bool
+}
+
+// WouldRefuse is the event of a refusal that a trial run doesn't make.
+func (a Attempt) WouldRefuse(refusal error) Event {
+	event := a.event("", refusalReason(refusal))
+	event.Kind = EventWouldRefuse
+	return event
+}
+
+// admit says whether a credential may be checked now: only while failures plus open attempts are under the budget.
+func (l *ledger) admit(a Attempt) error {
+	if err := l.allow(a); err != nil || l.policy.Trial {
+		return err
+	}
+	if err := l.methodRefusal(a); err != nil {
+		return err
+	}
+	open := l.countOpen(func(o openAttempt) bool { return o.side == a.side && o.Method == a.Method })
+	if open >= l.remaining(a.side, a.Method) || open > 0 && l.policy.limits(a.Method).Backoff.enabled() || l.monthIsTaken(a) {
+		return ErrNoTurn
+	}
+	return nil
+}
+
+// methodRefusal is the method's own reason to refuse an attempt.
+func (l *ledger) methodRefusal(a Attempt) error {
+	// Rule 7: a method whose own budget is spent can't be tried in an unlock flow.
+	if l.spent(a.side, a.Method) {
+		return fmt.Errorf("%w: %s has no attempts left", ErrLocked, a.Method)
+	}
+	if l.monthLeft(a.began, a.Method) <= 0 {
+		return l.lockOn(a.began).refusal()
+	}
+	if wait := l.waitLeft(a.side, a.Method); wait > 0 {
+		return &WaitError{Err: ErrBackoff, RetryAfter: wait}
+	}
+	return nil
+}
+
+// waitLeft is positive while the method is backing off.
+func (l *ledger) waitLeft(s side, method Method) time.Duration {
+	c := l.counter(s, method)
+	if wait := l.policy.limits(method).Backoff.wait(c.Failures); wait > 0 {
+		return c.Last.Add(wait).Sub(l.now)
+	}
+	return 0
+}
+
+// wouldRefuse is the refusal that a trial run withholds.
+func (l *ledger) wouldRefuse(a Attempt) error {
+	if !l.policy.Trial {
+		return nil
+	}
+	if err := l.failureLock(a.password, a.side).refusal(); err != nil {
+		return err
+	}
+	return l.methodRefusal(a)
+}
+
+// withheld is the reason that enforcement would have given. A block comes before the record.
+func (l *ledger) withheld(a Attempt) string {
+	if a.WouldBlock && a.stranger {
+		return ReasonBlocked
+	}
+	return refusalReason(l.wouldRefuse(a))
+}
+
+func (l *ledger) remaining(s side, method Method) int {
+	if l.spent(s, method) {
+		return 0
+	}
+	c, limits := l.counter(s, method), l.policy.limits(method)
+	return max(0, min(limits.MaxFailures+1-c.Failures, limits.MaxConsecutive-c.Consecutive, l.monthLeft(s, method)))
+}
+
+// conclude applies the verdict of an admitted attempt.
+func (l *ledger) conclude(a Attempt, verdict Verdict) error {
+	if verdict.Result == Failure {
+		return l.fail(a, verdict.Reason)
+	}
+	if err := l.allow(a); err != nil {
+		return err
+	}
+	if a.Flow.Kind == SelfUnlock && l.spent(a.side, a.Method) {
+		return l.methodRefusal(a)
+	}
+	event := a.event(verdict.Result, verdict.Reason)
+	if verdict.Result == Success {
+		event.WouldRefuse = l.withheld(a)
+	}
+	l.emit(event)
+	switch {
+	case verdict.Result == Exempt:
+		// Rule 5: an exempt attempt neither counts nor verifies.
+	case a.Flow.oneStep():
+		l.signedIn(a, []Method{a.Method})
+	case !slices.Contains(l.flow(a.Flow.Key).Passed, a.Method):
+		// Rule 4: a successful attempt resets nothing.
+		state := l.touchFlow(a.Flow)
+		state.Passed = append(state.Passed, a.Method)
+		l.state = changed
+	}
+	if verdict.Result == Success && a.Method != l.policy.PasswordMethod {
+		l.passedLaterFactor(a)
+	}
+	return nil
+}
+
+// mayCount is rule 8. The directory's lock is left out: it may lift at any time, and the guess was made.
+func (l *ledger) mayCount(a Attempt) error {
+	if a.Flow.Kind != Login {
+		return nil
+	}
+	return l.ownLock(a.side).refusal()
+}
+
+// fail is rule 2: a failed attempt adds one to that method's counter.
+func (l *ledger) fail(a Attempt, reason string) error {
+	a.side = l.withRoom(a.side)
+	if err := l.mayCount(a); err != nil {
+		return err
+	}
+	event := a.event(Failure, reason)
+	event.Exposed = a.showsKnownPassword()
+	if l.emit(event); l.stateless {
+		return nil
+	}
+	c := l.ensureCounter(a.side, a.Method)
+	c.Failures, c.Consecutive = addCounts(c.Failures, 1), addCounts(c.Consecutive, 1)
+	c.moveTo(l.now)
+	failure := recentFailure{Method: a.Method, At: l.now, By: clip(a.Origin.By, byRoom), Source: clip(a.Origin.Source, sourceRoom)}
+	l.Recent = keepLast(append(l.Recent, failure), maxRecentFailures)
+	line := a.historyLine(HistoryFailure, l.now)
+	if l.note(line); event.Exposed {
+		l.expose(exposure{CausePasswordKnown, line, a.whose()})
+	}
+	if guessed := a.onMonthsSide(); l.keepsMonth(guessed.side, a.Method) {
+		guessed.side = l.withRoom(guessed.side)
+		l.ensureCounter(guessed.side, a.Method).addGuess(l.now)
+		l.lockIfOver(guessed)
+	}
+	l.lockIfOver(a)
+	l.state = changed
+	return nil
+}
+
+// lockIfOver is rule 3: when any counter exceeds its max_failures, the whole account is locked.
+// By rules 10 and 12, a counter on another side than the owner's locks only that side.
+func (l *ledger) lockIfOver(a Attempt) {
+	c, limits := l.stored(a.side, a.Method), l.policy.limits(a.Method)
+	ceiling, reason := c.Consecutive >= limits.MaxConsecutive, ""
+	switch {
+	case ceiling && (c.Lock == nil || !c.Lock.Until.IsZero()):
+		c.Lock, reason = &methodLock{Since: cmp.Or(c.Lock, &methodLock{Since: c.Last}).Since}, "max_consecutive"
+	case c.Lock == nil && c.Failures > limits.MaxFailures:
+		c.Lock, reason = &methodLock{Since: c.Last}, "max_failures"
+		if limits.LockDuration > 0 {
+			c.Lock.Until = c.Last.Add(limits.lockTime(c.TimedLocks))
+			if limits.locksGrow() {
+				c.TimedLocks = addCounts(c.TimedLocks, 1)
+			}
+		}
+	}
+	lock := l.monthLock(tally{c, a.side, a.Method})
+	if lock != nil && (c.Lock == nil || lock.outlasts(c.Lock)) {
+		// In a trial run failures go on, and each makes the lock longer. That is no news.
+		if c.Lock == nil || reason != "" || c.guesses() == l.policy.Smart.GuessesPerMonth {
+			reason = ReasonGuessesPerMonth
+		}
+		c.Lock = &methodLock{Since: cmp.Or(c.Lock, lock).Since, Until: lock.Until}
+	}
+	if reason == "" {
+		return
+	}
+	l.emit(Event{
+		Kind: EventLock, Method: a.Method, Reason: reason, Origin: a.Origin, Lock: c.Lock.view(a.side, a.Method),
+		GuessesSpent: lock != nil, Trial: l.policy.Trial,
+	})
+	line := a.historyLine(HistoryLock, c.Last)
+	if reason == ReasonGuessesPerMonth {
+		line.Reason = reason
+	}
+	l.note(line)
+	l.raise(lapsed)
+}

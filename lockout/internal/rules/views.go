@@ -1,0 +1,93 @@
+package rules
+
+import (
+	"cmp"
+	"slices"
+	"time"
+)
+
+func (l *ledger) Account(c Caller, brief bool) Account {
+	standing := l.Attempt(c, "").standing
+	if brief {
+		return Account{User: l.entry.User, Lock: l.shownLock(standing.password)}
+	}
+	return l.account(standing)
+}
+
+// account is the account as it holds for one caller.
+func (l *ledger) account(s standing) Account {
+	account := Account{User: l.entry.User, Native: l.entry.Native, Lock: l.shownLock(s.password), WouldLock: l.wouldLock(s.password)}
+	if l.stateless {
+		return account
+	}
+	methods := l.policy.Methods
+	account.Counters, account.Remaining = make(map[Method]int, len(methods)), make(map[Method]int, len(methods))
+	if l.policy.Smart.tellsStrangers() {
+		account.Strangers = &Strangers{
+			Locked: l.shownLock(strangers) != nil, Counters: make(map[Method]int, len(methods)),
+			Guesses: l.counter(strangers, l.policy.PasswordMethod).guesses(),
+		}
+	}
+	for method := range methods {
+		side := s.on(method, l.policy)
+		account.Counters[method], account.Remaining[method] = 0, max(0, min(l.remaining(side, method), l.monthLeft(s.began, method)))
+		if account.Strangers != nil {
+			account.Strangers.Counters[method] = l.counter(strangers, method).Failures
+		}
+		wait := l.waitLeft(side, method)
+		if method == l.policy.PasswordMethod && l.endlessHold(side) == nil {
+			wait = max(wait, l.directoryWait(side, false))
+		}
+		if wait > 0 && !l.policy.Trial && !l.spent(side, method) {
+			if account.Waits == nil {
+				account.Waits = map[Method]time.Time{}
+			}
+			account.Waits[method] = l.now.Add(wait)
+		}
+	}
+	for _, t := range l.talliesInUse() {
+		if _, known := methods[t.method]; known {
+			account.Counters[t.method] += t.Failures
+		}
+	}
+	for _, failure := range slices.Backward(l.Recent) {
+		account.Recent = append(account.Recent, RecentFailure(failure))
+	}
+	return account
+}
+
+// Status takes any side's lock for a lock.
+func (l *ledger) Status(unstored Backlog) Account {
+	account := l.account(standing{})
+	account.Lock, account.WouldLock = l.widestLock(), l.wouldLock(l.sidesInUse()...)
+	if l.policy.Smart == nil {
+		return account
+	}
+	account.Familiar, account.Devices = l.familiarView(l.Familiar), l.familiarView(l.Devices)
+	for _, lock := range l.failureLocks() {
+		if lock.Scope() == ForSource {
+			account.SourceLocks = append(account.SourceLocks, *lock)
+		}
+	}
+	all := slices.Clone(l.History)
+	for _, line := range unstored.lines {
+		all = all.with(line)
+	}
+	for _, line := range slices.Backward(all) {
+		account.History = append(account.History, line.view())
+	}
+	account.Diagnosis = l.diagnose(all, cmp.Or(account.Lock, account.WouldLock))
+	account.Exposed, account.PasswordChanged = l.exposed(), l.entry.provenChange()
+	return account
+}
+
+func (l *ledger) familiarView(list []familiarSource) (lines []FamiliarSource) {
+	for _, f := range slices.Backward(list) {
+		s := f.side().joined(l.policy.Smart)
+		lines = append(lines, FamiliarSource{
+			Source: f.Source, Last: f.Last, Days: f.days(), Allowed: f.Allowed,
+			Locked: l.shownLock(s) != nil, Guesses: l.counter(s, l.policy.PasswordMethod).guesses(),
+		})
+	}
+	return lines
+}
