@@ -12,6 +12,7 @@ import (
 
 	"github.com/go-ldap/ldap/v3"
 
+	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
 	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/ldapstore"
@@ -113,6 +114,30 @@ eval "$(grep '^  factorlock init --url' said)"`)
 			}
 		})
 	}
+}
+
+func TestAnAdministratorWhoCameAfterTheScriptIsNamed(t *testing.T) {
+	t.Parallel()
+	l := newLab(t, stockSamba, daemontest.Directory(t, testenv.Samba, testenv.Options{NativeLimit: nativeLimit}), daemontest.Config{})
+	wantWarning := func(log string, want bool) {
+		t.Helper()
+		if strings.Contains(log, "can unlock "+l.server.UserDN("bob")) != want || !want && strings.Contains(log, "unlock") {
+			t.Errorf("want a warning: %v, got:\n%s", want, log)
+		}
+	}
+	wantWarning(l.daemon.Log(), false)
+	l.set("CN=Account Operators,CN=Builtin,"+testenv.BaseDN, "member", l.server.HelpDeskDN)
+	must(t, l.server.RunScript(l.prepared("--protected-accounts")))
+	wantWarning(daemontest.Start(t, l.config).Log(), false)
+
+	l.set(l.server.HelpDeskDN, "member", l.dn, l.server.UserDN("alice"))
+	must(t, l.server.RunScript(l.prepared()))
+	l.daemon = daemontest.Start(t, l.config)
+	wantWarning(l.daemon.Log(), false)
+	l.wantSignIn(l.user, right, client.Success)
+
+	l.set(l.server.HelpDeskDN, "member", l.dn, l.server.UserDN("bob"))
+	wantWarning(daemontest.Start(t, l.config).Log(), true)
 }
 
 func TestPrepareLetsAReplicatorReadAndCanKeepThePolicy(t *testing.T) {

@@ -38,6 +38,13 @@ func Advise(ctx context.Context, client *directory.Client, cfg *config.Config) (
 		advice.rightsMissing = true
 		warn("%v, so status may miss the directory's own lock, and unlock can't lift it; run the script of factorlock prepare", err)
 	}
+	if dn, err := client.OpenAdministrator(ctx); errors.Is(err, directory.ErrUnreachable) {
+		return Advice{}, err
+	} else if err != nil {
+		warn("it is not known whether the service account can unlock administrators: %v", err)
+	} else if dn != "" {
+		warn("the service account can unlock %s, who is an administrator or operator; run the script of factorlock prepare again, with --protected-accounts if you want that", dn)
+	}
 	advice.laterPDC = laterPDC(ctx, client, advice.Native)
 	advice.Warnings = append(advice.Warnings, defaultPolicyWarnings(client.Info().Vendor, advice.Native, cfg)...)
 	policy := cfg.Policy

@@ -79,21 +79,23 @@ set --
 {{- range .Rights}}{{if .Writes}}
 set -- "$@" "(OA;;{{.SDDL}};{{.GUID}};;$SID)" # {{.Attribute}}
 {{- end}}{{end}}
-stamp() { # FILTER FIRST LAST: put these around the permissions of each user found, in place of those of an earlier run
-  users=$(values objectSid -b "$BASE" "(&(objectClass=user)$1)")
-  for user in $users; do
-    has=$(values nTSecurityDescriptor -b "<SID=$user>" -s base --controls=sd_flags:1:4)
-    wanted=$(echo "$has" | sed -e "s/$DENY//" $OURS -e "s/^D:[A-Z]*/&$2/")$3
-    printf '%s\n' "dn: <SID=$user>" 'changetype: modify' 'replace: nTSecurityDescriptor' "nTSecurityDescriptor: $wanted" - 'replace: adminCount' 'adminCount: 1' |
-      ldbmodify -H "$SAM" --controls=sd_flags:1:4 > /dev/null
-  done
+OURS=$(printf ' -e s/%s//' "$DENY" "$@")
+permit() { # ENTRY FIRST LAST [LINE...]: put these around its permissions, in place of those of an earlier run
+  has=$(values nTSecurityDescriptor -b "$1" -s base --controls=sd_flags:1:4)
+  entry=$1 wanted=$(echo "$has" | sed $OURS -e "s/^D:[A-Z]*/&$2/")$3; shift 3
+  printf '%s\n' "dn: $entry" 'changetype: modify' 'replace: nTSecurityDescriptor' "nTSecurityDescriptor: $wanted" - "$@" |
+    ldbmodify -H "$SAM" --controls=sd_flags:1:4 > /dev/null
 }
-OURS=$(printf ' -e s/%s//' "$@")
+stamp() { # FILTER FIRST LAST: that, for each user found
+  users=$(values objectSid -b "$BASE" "(&(objectClass=user)$1)")
+  for user in $users; do permit "<SID=$user>" "$2" "$3" 'replace: adminCount' 'adminCount: 1'; done
+}
+HOLDER=CN=AdminSDHolder,CN=System,$BASE # It shows factorlock check, and any Windows domain controller, what you chose.
 {{- if .Protected}}
+permit "$HOLDER" '' "$(printf %s "$@")"
 stamp "(|$PROTECTED(adminCount=1))" '' "$(printf %s "$@")"
-# A Windows domain controller in the same domain would take their permissions from here.
-grant "CN=AdminSDHolder,CN=System,$BASE" "$@"
 {{- else}}
+permit "$HOLDER" '' ''
 stamp "$PROTECTED" "$DENY" ''
 stamp "(adminCount=1)(!$PROTECTED)" '' '' # They were protected once.
 echo "It can't unlock these protected accounts: $(values sAMAccountName -b "$BASE" "(&(objectClass=user)$PROTECTED)" | sort | paste -sd, -)"
