@@ -55,6 +55,16 @@ func (l *lab) configureSlapd(settings ...string) {
 	must(l, l.server.Restart())
 }
 
+// usesGnuTLS tries that library's way to name cipher suites. From Debian 13, slapd uses OpenSSL, where they set no version.
+func (l *lab) usesGnuTLS() bool {
+	conn, err := l.server.ConfigAdmin()
+	must(l, err)
+	defer func() { _ = conn.Close() }()
+	request := ldap.NewModifyRequest("cn=config", nil)
+	request.Replace("olcTLSCipherSuite", []string{"NORMAL"})
+	return conn.Modify(request) == nil
+}
+
 // overTLS returns the lab's config with LDAPS, and with StartTLS.
 func (l *lab) overTLS(keys string) []daemontest.Config {
 	secure, startTLS := l.config, l.config
@@ -73,7 +83,11 @@ func TestClientCertificate(t *testing.T) {
 		must(t, err)
 		must(t, os.WriteFile(inUse, content, 0o600))
 	}
-	for _, versions := range []string{"NORMAL:-VERS-TLS1.3", "NORMAL"} {
+	offers := []string{"NORMAL:-VERS-TLS1.3", "NORMAL"}
+	if !l.usesGnuTLS() {
+		offers = []string{"DEFAULT"}
+	}
+	for _, versions := range offers {
 		l.configureSlapd("olcTLSVerifyClient", "demand", "olcTLSCACertificateFile", first, "olcTLSCipherSuite", versions)
 		for i, without := range l.overTLS("") {
 			wantText(t, l.failedStart(without), "asks for a client certificate", "directory.tls_cert")
@@ -127,10 +141,14 @@ func TestOutdatedTLSIsNamed(t *testing.T) {
 	t.Parallel()
 	l := newLab(t, slapd, daemontest.Directory(t, testenv.OpenLDAP, testenv.Options{}), daemontest.Config{})
 	certificate := selfSigned(t, "server")
-	for offered, want := range map[string]string{
+	offers := map[string]string{
 		"NORMAL:-VERS-TLS1.3:-KX-ALL:+RSA": "TLS_RSA_WITH",
 		"NORMAL:-VERS-TLS1.3:-VERS-TLS1.2": "TLS 1.1",
-	} {
+	}
+	if !l.usesGnuTLS() {
+		offers = map[string]string{"TLS_AES_128_CCM_SHA256:AES128-GCM-SHA256": "shares no"}
+	}
+	for offered, want := range offers {
 		l.configureSlapd("olcTLSCertificateFile", certificate, "olcTLSCertificateKeyFile", certificate, "olcTLSCipherSuite", offered)
 		for _, config := range l.overTLS("ca_file = '" + certificate + "'") {
 			wantText(t, l.failedStart(config), "cipher suites", "ECDHE", want)
