@@ -30,7 +30,7 @@ func (c *Client) OpenAdministrator(ctx context.Context) (string, error) {
 	for _, group := range groups {
 		members = append(members, group.GetEqualFoldAttributeValues("member")...)
 	}
-	for i := 0; i < min(len(members), maxMemberReads); i++ {
+	for i := 0; i < len(members) && i < maxMemberReads; i++ {
 		if slices.Contains(members[:i], members[i]) {
 			continue
 		}
