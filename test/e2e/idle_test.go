@@ -3,7 +3,6 @@ package e2e
 import (
 	"fmt"
 	"os"
-	"os/exec"
 	"regexp"
 	"slices"
 	"strings"
@@ -12,6 +11,7 @@ import (
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/testenv"
 )
 
@@ -19,7 +19,7 @@ func saidByCheck(t *testing.T, path string) string {
 	t.Helper()
 	binary, err := builtCommand()
 	must(t, err)
-	said, err := exec.Command(binary, "check", "--config", path).CombinedOutput()
+	said, err := tied.Command(binary, "check", "--config", path).CombinedOutput()
 	if err != nil {
 		t.Fatalf("%v: %s", err, said)
 	}
