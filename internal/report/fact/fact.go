@@ -14,6 +14,7 @@ type Fact struct {
 // Kind says what happened. Its number is never stored.
 type Kind uint8
 
+// The kinds of fact.
 const (
 	// Every attempt ends in just one of these. The detail is the event's reason.
 
