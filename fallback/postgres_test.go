@@ -24,6 +24,7 @@ type database struct {
 }
 
 func TestPostgres(t *testing.T) {
+	t.Parallel()
 	server, count := daemontest.Postgres(t), 0
 	for name, test := range map[string]func(database){
 		"store suite":                     func(db database) { storetest.Run(db.T, db.open(), newUser) },

@@ -104,6 +104,7 @@ func (s site) deny(right string) {
 }
 
 func TestRightOnTheMarkerIsTakenAway(t *testing.T) {
+	t.Parallel()
 	for _, kind := range []testenv.Kind{testenv.OpenLDAP, testenv.DS389, testenv.Samba} {
 		for _, right := range []string{"read", "write"} {
 			t.Run(string(kind)+" "+right, func(t *testing.T) {

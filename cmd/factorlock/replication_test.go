@@ -29,7 +29,6 @@ type pair struct {
 }
 
 func startPair(t *testing.T, start func(string, testenv.Options) (a, b *testenv.Server, err error)) pair {
-	daemontest.Slow(t)
 	t.Parallel()
 	a, b, err := start(daemontest.Folder(t), testenv.Options{Schema: true})
 	daemontest.Must(t, err)

@@ -19,7 +19,6 @@ type pair struct {
 
 func TestFailover(t *testing.T) {
 	t.Parallel()
-	daemontest.Slow(t)
 	first, second, err := testenv.StartReplicas(daemontest.Folder(t), testenv.Options{Schema: true, Users: 5})
 	must(t, err)
 	t.Cleanup(func() { must(t, errors.Join(first.Stop(), second.Stop())) })

@@ -25,7 +25,7 @@ func Must(t testing.TB, err error) {
 	}
 }
 
-// Slow skips the test under -short. [Need], [Directory] and [Postgres] call it, so -short needs nothing but Go.
+// Slow skips the test under -short. [Need] and [Folder] call it, so -short needs nothing but Go.
 func Slow(t testing.TB) {
 	t.Helper()
 	if testing.Short() {
@@ -46,9 +46,10 @@ func Need(t testing.TB, program, debianPackage string) string {
 	return ""
 }
 
-// Folder is a temporary one with a short path, since servers put sockets in it.
+// Folder is a temporary one for a real server. Its path is short, since servers put sockets in it.
 func Folder(t testing.TB) string {
 	t.Helper()
+	Slow(t)
 	folder, err := os.MkdirTemp("", "factorlock-")
 	Must(t, err)
 	t.Cleanup(func() { Must(t, os.RemoveAll(folder)) })
@@ -77,7 +78,6 @@ func stopLater(t testing.TB, server interface{ Stop() error }, err error) {
 // Directory starts a real server for the length of the test.
 func Directory(t testing.TB, kind testenv.Kind, options testenv.Options) *testenv.Server {
 	t.Helper()
-	Slow(t)
 	server, err := testenv.Start(kind, Folder(t), options)
 	stopLater(t, server, err)
 	return server
@@ -94,7 +94,6 @@ func Embedded(t testing.TB, profile testenv.Profile) *testenv.Server {
 // Postgres starts PostgreSQL for the length of the test.
 func Postgres(t testing.TB) *testenv.Postgres {
 	t.Helper()
-	Slow(t)
 	server, err := testenv.StartPostgres(Folder(t))
 	stopLater(t, server, err)
 	return server

@@ -5,13 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
 	"time"
 
+	"github.com/factorlock/factorlock/internal/leaf/tied"
 	"github.com/factorlock/factorlock/internal/report/journal"
 	"github.com/factorlock/factorlock/lockout"
 	"github.com/factorlock/factorlock/testenv"
@@ -74,10 +74,10 @@ func onSmallDisk(t *testing.T) string {
 		return folder
 	}
 	t.Parallel()
-	if output, err := exec.Command("unshare", "--mount", "true").CombinedOutput(); err != nil {
+	if output, err := tied.Command("unshare", "--mount", "true").CombinedOutput(); err != nil {
 		must(t, fmt.Errorf("%w: a mount namespace, which needs root: %w: %s", testenv.ErrNotInstalled, err, output))
 	}
-	cmd := exec.CommandContext(t.Context(), "unshare", "--mount", "sh", "-ec", `mount -t tmpfs -o size=40m tmpfs "$`+inside+`"; exec "$@"`,
+	cmd := tied.CommandContext(t.Context(), "unshare", "--mount", "sh", "-ec", `mount -t tmpfs -o size=40m tmpfs "$`+inside+`"; exec "$@"`,
 		"sh", os.Args[0], "-test.v", "-test.timeout=5m", "-test.run=^"+t.Name()+"$")
 	cmd.Env = append(os.Environ(), inside+"="+t.TempDir())
 	if output, err := cmd.CombinedOutput(); err != nil || !strings.Contains(string(output), "--- PASS: "+t.Name()) {
