@@ -17,7 +17,7 @@ func (s *scalar) UnmarshalJSON(data []byte) error {
 		return json.Unmarshal(data, (*string)(s))
 	}
 	if string(data) != "null" {
-		*s = scalar(data)
+		*s = scalar(strings.TrimSuffix(string(data), ".0")) // A data frame writes whole numbers so.
 	}
 	return nil
 }

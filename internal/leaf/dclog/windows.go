@@ -33,10 +33,12 @@ func (w windowsEvent) status(name string, kinds map[uint64]Kind) (Kind, error) {
 func (w windowsEvent) event() (e Event, err error) {
 	e = Event{Time: parseTime(w.time), Account: w.field("TargetUserName"), Address: parseAddress(w.field("IpAddress"))}
 	code, host := strings.TrimSpace(w.code), HostName(w.computer)
-	switch channel := strings.ToLower(given(w.channel)); {
+	switch _, notNumber := strconv.ParseUint(code, 10, 32); {
 	case code == "":
 		return Event{}, ErrUnknownEvent
-	case channel != "" && channel != "security" && channel != "forwardedevents":
+	case notNumber != nil:
+		return Event{}, errors.New("its event ID is no number")
+	case e.Account == "" && w.channel != "" && !strings.EqualFold(w.channel, "Security"):
 		return e.checked() // Other logs use the same numbers.
 	}
 	switch code {

@@ -141,7 +141,7 @@ func stillExposed(ctx context.Context, all []exposure, accounts Accounts) (list 
 				e.Cause = ""
 			case err != nil:
 			case account.Counters != nil:
-				e.User, e.DN, e.Cause, e.Unchecked = account.User.Name, account.User.DN, client.Cause(account.Exposed), false
+				e.User, e.DN, e.Cause, e.Unchecked = account.Name, account.DN, client.Cause(account.Exposed), false
 			case account.PasswordChanged.After(e.Last): // The unsupported mode keeps no exposure.
 				e.Cause = ""
 			}
