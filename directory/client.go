@@ -63,6 +63,8 @@ type Client struct {
 	election sync.Mutex
 	probes   singleflight.Group
 	policies policyCache
+	// passwordless holds the IDs for which [Client.TakesNoPassword] is true.
+	passwordless sync.Map
 	// nativeHidden is set while the service account may not see the server's own lock.
 	nativeHidden                atomic.Bool
 	warnOfCount, warnOfVouching sync.Once

@@ -20,6 +20,8 @@ const (
 	ipaPolicy      = "krbPwdPolicyReference"
 	ipaChanged     = "krbLastPwdChange"
 	ipaAuthType    = "ipaUserAuthType"
+	ipaSwitches    = "ipaConfigString"
+	ipaEnforceOTP  = "EnforceLDAPOTP"
 )
 
 var ipaForm = policyForm{threshold: "krbPwdMaxFailure", duration: "krbPwdLockoutDuration", window: "krbPwdFailureCountInterval", unit: time.Second}
@@ -52,8 +54,7 @@ func ipaLockout() *nativeLockout {
 }
 
 func (c *Client) ipaPolicies(ctx context.Context) (policies, error) {
-	const switches = "ipaConfigString"
-	config, err := c.Read(ctx, "cn=ipaConfig,cn=etc,"+c.info.Suffix, switches, ipaAuthType)
+	config, err := c.Read(ctx, "cn=ipaConfig,cn=etc,"+c.info.Suffix, ipaSwitches, ipaAuthType)
 	if err != nil {
 		return nil, err
 	}
@@ -65,10 +66,11 @@ func (c *Client) ipaPolicies(ctx context.Context) (policies, error) {
 		all = policies{unreadablePolicy(container)}
 	}
 	for i, policy := range all {
-		if has(config, switches, "KDC:Disable Lockout") {
+		if has(config, ipaSwitches, "KDC:Disable Lockout") {
 			all[i] = NativePolicy{DN: policy.DN}
 		}
-		all[i].tracks = !has(config, ipaAuthType, "otp") && !has(config, switches, "EnforceLDAPOTP")
+		all[i].tracks = !has(config, ipaAuthType, "otp") && !has(config, ipaSwitches, ipaEnforceOTP)
+		all[i].types = ipaGlobalTypes(config)
 	}
 	return all, err
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/go-ldap/ldap/v3"
 
+	"github.com/factorlock/factorlock/internal/leaf/reason"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -20,6 +21,9 @@ func (c *Client) BindName(ctx context.Context, user lockout.User) (string, error
 func (u *Users) CheckPassword(ctx context.Context, user lockout.User, password string) (lockout.Verdict, error) {
 	if password == "" || user.DN == "" {
 		return lockout.Verdict{}, fmt.Errorf("%w: a bind without a name or a password would be anonymous", lockout.ErrInvalid)
+	}
+	if u.client.TakesNoPassword(user) {
+		return Answer{}.verdict(reason.Restricted)
 	}
 	name, err := u.client.BindName(ctx, user)
 	if err != nil {

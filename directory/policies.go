@@ -33,6 +33,8 @@ type NativePolicy struct {
 	tracks bool
 	// alone is set on a global policy of 389 DS that allows no local ones.
 	alone bool
+	// types is FreeIPA's global choice of ways to sign in.
+	types ipaTypes
 	// maxIdle is how long OpenLDAP lets an account go unused, and maxAge a password unchanged; 0 is for ever.
 	maxIdle, maxAge time.Duration
 }

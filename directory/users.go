@@ -129,6 +129,7 @@ func (u *Users) run(ctx context.Context, q query) (match, error) {
 }
 
 func (u *Users) entryOf(ctx context.Context, m match) lockout.Entry {
+	u.client.notePasswordless(ctx, m)
 	entry := lockout.Entry{User: m.user, Reusable: u.dialect.reusable(u.client, m.entry)}
 	if native := u.dialect.native; native != nil {
 		entry.Native, entry.PasswordChanged = u.client.nativeState(ctx, m.entry), native.changed(u.client, m.entry)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/factorlock/factorlock/directory"
 	"github.com/factorlock/factorlock/internal/leaf/ldapwire"
+	"github.com/factorlock/factorlock/internal/leaf/reason"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -45,6 +46,9 @@ func (c *session) try(backend *Backend, a attempt) outcome {
 		name := user.DN
 		var err error
 		if a.Op.Tag == ldapwire.OpBind {
+			if a.form == "" && backend.Client.TakesNoPassword(user) {
+				return lockout.Verdict{Result: lockout.Exempt, Reason: reason.Restricted}, nil
+			}
 			if name, err = backend.Client.BindName(ctx, user); err != nil {
 				return lockout.Verdict{}, err
 			}

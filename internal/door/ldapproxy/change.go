@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"crypto/rand"
 	"slices"
+	"strings"
 
 	"github.com/go-ldap/ldap/v3"
 
@@ -44,17 +45,35 @@ func (c *session) changePassword(r request, change *passwordChange) error {
 	release, quiet := c.holdUpstream(&r)
 	o := outcome{err: errBusy}
 	if quiet {
+		encode := change.encode
+		if backend.Client.Info().FreeIPA && change.encodeWithoutOld != nil {
+			encode = change.encoderForFreeIPA(c.identity())
+		}
 		o = c.try(backend, attempt{
 			request: r, name: cmp.Or(change.target, c.identity()), password: change.old, form: "change " + change.attribute,
-			encode: change.encode, wrong: change.wrong, read: change.read,
+			encode: encode, wrong: change.wrong, read: change.read,
 		})
 	}
 	release()
 	return c.conclude(r, o)
 }
 
+// encoderForFreeIPA leaves the old password out of a change to another user's, where FreeIPA would ignore it.
+// So no spelling of a name can have it tried and not counted.
+func (change *passwordChange) encoderForFreeIPA(client string) func(dn string) []byte {
+	return func(dn string) []byte {
+		if change.oldLeftOut = !strings.EqualFold(dn, client); change.oldLeftOut {
+			return change.encodeWithoutOld(dn)
+		}
+		return change.encode(dn)
+	}
+}
+
 // read takes a success as proof only where the old value was the password that binds use.
 func (change *passwordChange) read(answer directory.Answer, vendor directory.Vendor) (lockout.Verdict, error) {
+	if change.oldLeftOut {
+		return notTried, nil
+	}
 	verdict, err := answer.OfChange(vendor)
 	bindsUse := "userpassword"
 	if vendor == directory.ActiveDirectory {

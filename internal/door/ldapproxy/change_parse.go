@@ -22,6 +22,9 @@ type passwordChange struct {
 	old    string
 	encode func(dn string) []byte
 	wrong  func(directory.Vendor) ldapwire.Result
+	// encodeWithoutOld is set for a Password Modify that names its target, and oldLeftOut once that was used.
+	encodeWithoutOld func(dn string) []byte
+	oldLeftOut       bool
 }
 
 func (change *passwordChange) hasOld() bool { return change.encode != nil }
@@ -44,23 +47,29 @@ func changeInExtension(value []byte) (*passwordChange, error) {
 		// A server that took it for none would report a success that proves nothing.
 		return nil, refuse(ldap.LDAPResultUnwillingToPerform, "the old password is empty")
 	}
-	return &passwordChange{
-		target: strings.TrimPrefix(string(identity.Body), "dn:"), old: string(old.Body),
-		encode: func(dn string) []byte {
+	encoder := func(old []byte) func(string) []byte {
+		return func(dn string) []byte {
 			var named []byte
 			if identity.Raw != nil {
 				named = ldapwire.EncodeString(tagIdentity, dn)
 			}
 			return ldapwire.Encode(ldapwire.OpExtended, ldapwire.EncodeString(ldapwire.TagExtendedName, oidPasswordModify),
-				ldapwire.Encode(ldapwire.TagExtendedValue, ldapwire.Encode(ldapwire.TagSequence, named, old.Raw, replacement.Raw)))
-		},
+				ldapwire.Encode(ldapwire.TagExtendedValue, ldapwire.Encode(ldapwire.TagSequence, named, old, replacement.Raw)))
+		}
+	}
+	change := &passwordChange{
+		target: strings.TrimPrefix(string(identity.Body), "dn:"), old: string(old.Body), encode: encoder(old.Raw),
 		wrong: func(vendor directory.Vendor) ldapwire.Result {
 			if vendor == directory.OpenLDAP {
 				return ldapwire.Result{Code: ldap.LDAPResultUnwillingToPerform, Diagnostic: "unwilling to verify old password"}
 			}
 			return ldapwire.Result{Code: ldap.LDAPResultInvalidCredentials}
 		},
-	}, nil
+	}
+	if identity.Raw != nil {
+		change.encodeWithoutOld = encoder(nil)
+	}
+	return change, nil
 }
 
 // modification is one change of a Modify.
