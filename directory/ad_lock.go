@@ -38,7 +38,8 @@ func adLockout() *nativeLockout {
 			request.Replace(adLockoutTime, []string{"0"})
 			return request
 		},
-		changed: func(_ *Client, entry *ldap.Entry) time.Time { return adTime(entry, adChanged) },
+		clearing: func(entry *ldap.Entry) (*ldap.ModifyRequest, error) { return swapping(entry, adLockoutTime, "0"), nil },
+		changed:  func(_ *Client, entry *ldap.Entry) time.Time { return adTime(entry, adChanged) },
 		checkChanged: func(c *Client, ctx context.Context, _ policies) error {
 			_, err := c.checkReadable(ctx, adChanged, "("+adChanged+"=*)") // Every user has it.
 			return err

@@ -94,6 +94,7 @@ func (c *Client) recognise(ctx context.Context, root *ldap.Entry) (err error) {
 	switch info := &c.info; {
 	case isActiveDirectory(root):
 		info.Vendor, c.dialect = ActiveDirectory, activeDirectory()
+		c.dialect.native.clearsAtPDC = !strings.Contains(root.GetEqualFoldAttributeValue("vendorName"), "Samba")
 	case hasClass(root, "OpenLDAProotDSE"):
 		info.Vendor, c.dialect = OpenLDAP, openLDAP(slices.Contains(info.Controls, ldap.ControlTypeBeheraPasswordPolicy))
 	case is389(root):

@@ -53,9 +53,10 @@ func dsLockout() *nativeLockout {
 			request.Replace(dsUnlockTime, nil)
 			return request
 		},
-		unlockStaysLocal: true,
-		changed:          (*Client).dsPasswordChanged,
-		checkChanged:     (*Client).dsCheckChanged,
+		clearing:         func(entry *ldap.Entry) (*ldap.ModifyRequest, error) { return swapping(entry, dsFailures), nil },
+		unlockStaysLocal: true, lockFollowsPolicy: true,
+		changed:      (*Client).dsPasswordChanged,
+		checkChanged: (*Client).dsCheckChanged,
 	}
 }
 

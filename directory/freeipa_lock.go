@@ -42,7 +42,10 @@ func ipaLockout() *nativeLockout {
 			request.Replace(ipaLastUnlock, []string{time.Now().UTC().Format(generalizedTime)})
 			return request
 		},
-		changed: (*Client).ipaPasswordChanged,
+		// The time of an unlock would lift the locks of the other servers.
+		clearing:          func(entry *ldap.Entry) (*ldap.ModifyRequest, error) { return swapping(entry, ipaFailures, "0"), nil },
+		lockFollowsPolicy: true,
+		changed:           (*Client).ipaPasswordChanged,
 		checkChanged: func(c *Client, ctx context.Context, all policies) error {
 			if !all[0].tracks {
 				return errors.New("FreeIPA asks all users for one-time codes, and no time shows when that ends for one of them")

@@ -35,6 +35,10 @@ type nativeLockout struct {
 	unlock    func(c *Client, ctx context.Context, dn string) error
 	// unlockStaysLocal is set where, by default, no other server hears of an unlock.
 	unlockStaysLocal bool
+	// clearing is the write that clears the count of an entry without a lock, and fails if one has come since.
+	clearing func(*ldap.Entry) (*ldap.ModifyRequest, error)
+	// lockFollowsPolicy is set where the count is the lock once it is at the threshold, and clearsAtPDC on Windows.
+	lockFollowsPolicy, clearsAtPDC bool
 	// changed returns [lockout.Entry.PasswordChanged]. A time that misses a change would have a right
 	// password refused, so in doubt it is zero.
 	changed func(*Client, *ldap.Entry) time.Time

@@ -62,6 +62,15 @@ func (c *Client) CheckNativeRights(ctx context.Context) error {
 	if locks, err := c.mayLock(ctx); !locks {
 		return err
 	}
+	dn, answer, err := c.probeNative(ctx)
+	if ldap.IsErrorWithCode(answer, ldap.LDAPResultInsufficientAccessRights) {
+		return c.mayNotUnlock(dn)
+	}
+	return err
+}
+
+// probeNative deletes a value that isn't there from one user's lock. That is refused either way, but the answer shows the right to write.
+func (c *Client) probeNative(ctx context.Context) (dn string, answer, _ error) {
 	users := c.Users(nil)
 	sample, err := users.Sample(ctx)
 	if group := c.dialect.native.protected; group != "" {
@@ -71,24 +80,23 @@ func (c *Client) CheckNativeRights(ctx context.Context) error {
 		})
 	}
 	if err != nil || len(sample) == 0 {
-		return err
+		return "", nil, err
 	}
 	entry, err := users.Refresh(ctx, sample[0])
 	if err != nil {
-		return err
+		return "", nil, err
 	}
 	if entry.Native.Failures == nil {
-		return c.lacksRight("read", entry.DN, c.dialect.native.sight...)
+		return "", nil, c.lacksRight("read", entry.DN, c.dialect.native.sight...)
 	}
-	// Deleting a value that isn't there is refused either way, but with different results.
 	probe := ldap.NewModifyRequest(entry.DN, nil)
 	for _, attribute := range c.dialect.native.written {
 		probe.Delete(attribute.Type, attribute.Vals)
 	}
-	if len(probe.Changes) > 0 && ldap.IsErrorWithCode(c.Modify(ctx, probe), ldap.LDAPResultInsufficientAccessRights) {
-		return c.mayNotUnlock(entry.DN)
+	if len(probe.Changes) > 0 {
+		answer = c.Modify(ctx, probe)
 	}
-	return nil
+	return entry.DN, answer, nil
 }
 
 // CheckPasswordChanges says why a directory that locks accounts itself doesn't show when their passwords change.

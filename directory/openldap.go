@@ -66,10 +66,11 @@ func ppolicyLockout(loaded bool) *nativeLockout {
 		policies: func(c *Client, ctx context.Context) (policies, error) {
 			return c.allPolicies(ctx, "(objectClass=pwdPolicy)", ppolicyForm)
 		},
-		state:   (*Client).ppolicyState,
-		unlock:  (*Client).ppolicyUnlock,
-		changed: func(_ *Client, entry *ldap.Entry) time.Time { return ppolicyPasswordChanged(entry) },
-		infers:  func(entry *ldap.Entry) bool { return timeOf(entry, ppolicyChanged).IsZero() },
+		state:    (*Client).ppolicyState,
+		unlock:   (*Client).ppolicyUnlock,
+		clearing: ppolicyClearing,
+		changed:  func(_ *Client, entry *ldap.Entry) time.Time { return ppolicyPasswordChanged(entry) },
+		infers:   func(entry *ldap.Entry) bool { return timeOf(entry, ppolicyChanged).IsZero() },
 		checkChanged: func(c *Client, ctx context.Context, _ policies) error {
 			_, err := c.checkReadable(ctx, ppolicyChanged, readable(ppolicyChanged))
 			return err
@@ -143,4 +144,14 @@ func (c *Client) ppolicyUnlock(ctx context.Context, dn string) error {
 		return fmt.Errorf("OpenLDAP delays the next sign-in until %s (pwdMinDelay), and lets nobody shorten that", account.delay().Until.Format(time.RFC3339))
 	}
 	return nil
+}
+
+// ppolicyClearing deletes a lock that isn't there, which drops the failures. If there is one, it has another value, and that fails.
+func ppolicyClearing(entry *ldap.Entry) (*ldap.ModifyRequest, error) {
+	if present(entry, ppolicyLocked) {
+		return nil, fmt.Errorf("the entry has a %s, which a clear leaves alone", ppolicyLocked)
+	}
+	request := ldap.NewModifyRequest(entry.DN, []ldap.Control{ldap.NewControlString(permissiveModify, true, "")})
+	request.Delete(ppolicyLocked, []string{impossibleTime})
+	return request, nil
 }
