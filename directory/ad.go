@@ -28,6 +28,7 @@ func activeDirectory() dialect {
 	d.readings, d.bindName, d.isMember = (*Users).adReadings, (*Client).adBindName, (*Client).isADMember
 	d.oneDatabase, d.learn = true, (*Client).readForest
 	d.ofBind, d.ofChange = adBindMeaning, adChangeMeaning
+	d.validity = adValidity()
 	d.native, d.reusable, d.vouching = adLockout(), hasNoCodes, adVouching()
 	return d
 }

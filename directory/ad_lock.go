@@ -21,8 +21,8 @@ const (
 )
 
 var (
-	adDomainForm = policyForm{threshold: "lockoutThreshold", duration: "lockoutDuration", window: "lockOutObservationWindow", unit: -100}
-	adPSOForm    = policyForm{threshold: "msDS-LockoutThreshold", duration: "msDS-LockoutDuration", window: "msDS-LockoutObservationWindow", unit: -100}
+	adDomainForm = policyForm{threshold: "lockoutThreshold", duration: "lockoutDuration", window: "lockOutObservationWindow", unit: -100, complete: true}
+	adPSOForm    = policyForm{threshold: "msDS-LockoutThreshold", duration: "msDS-LockoutDuration", window: "msDS-LockoutObservationWindow", unit: -100, complete: true}
 )
 
 func adLockout() *nativeLockout {

@@ -45,6 +45,8 @@ type dialect struct {
 
 	// native is nil where the server has no lockout.
 	native *nativeLockout
+	// validity is nil where an entry shows neither an expired password nor a disabled account.
+	validity *validity
 	// reusable returns [lockout.Entry.Reusable]. An unknown server may ask for one-time codes unseen, as glauth does.
 	reusable func(*Client, *ldap.Entry) bool
 	// vouching is nil where an entry shows too little for a right password to be remembered.

@@ -20,6 +20,7 @@ func ds389() dialect {
 	d.idPrefix = func(digits string) string { return "(nsUniqueId=" + digits + "*)" }
 	d.bindControls = []ldap.Control{ldap.NewControlBeheraPasswordPolicy()}
 	d.ofBind, d.ofChange = dsBindMeaning, dsChangeMeaning
+	d.validity = dsValidity()
 	d.native, d.reusable, d.vouching = dsLockout(), hasNoCodes, dsVouching()
 	return d
 }

@@ -24,11 +24,12 @@ const (
 
 var dsForm = policyForm{
 	threshold: "passwordMaxFailure", duration: "passwordLockoutDuration", window: "passwordResetFailureCount", unit: time.Second,
-	more: []string{"passwordLockout", "passwordUnlock", "passwordTrackUpdateTime", "passwordAdminSkipInfoUpdate", "nsslapd-pwpolicy-local"},
+	more: []string{"passwordLockout", "passwordUnlock", "passwordTrackUpdateTime", "passwordAdminSkipInfoUpdate", "nsslapd-pwpolicy-local", "passwordExp", "passwordMustChange"},
 	refine: func(p *NativePolicy, entry *ldap.Entry) {
 		isOn := func(attribute string) bool { return has(entry, attribute, "on", "true") }
 		p.locks, p.tracks = isOn("passwordLockout"), isOn("passwordTrackUpdateTime") && !isOn("passwordAdminSkipInfoUpdate")
 		p.alone = has(entry, "nsslapd-pwpolicy-local", "off")
+		p.expiry = expiry{on: isOn("passwordExp"), mustChange: isOn("passwordMustChange")}
 		// What a local policy leaves out is the server's default, and not the global policy's value.
 		p.Threshold, p.Window = cmp.Or(p.Threshold, 3), cmp.Or(p.Window, 10*time.Minute)
 		if has(entry, "passwordUnlock", "off") {

@@ -39,6 +39,7 @@ func freeIPA(suffix string) dialect {
 	d := ds389()
 	d.realDN = func(dn string) string { return realDN(dn, suffix) }
 	d.realFilter = func(filter string) string { return and(filter, notCompat) }
+	d.validity = ipaValidity()
 	d.native, d.reusable, d.vouching = ipaLockout(), (*Client).ipaHasNoCodes, ipaVouching()
 	d.native.protected = "cn=admins,cn=groups,cn=accounts," + suffix
 	return d

@@ -24,7 +24,13 @@ const (
 	ipaEnforceOTP  = "EnforceLDAPOTP"
 )
 
-var ipaForm = policyForm{threshold: "krbPwdMaxFailure", duration: "krbPwdLockoutDuration", window: "krbPwdFailureCountInterval", unit: time.Second}
+var ipaForm = policyForm{
+	threshold: "krbPwdMaxFailure", duration: "krbPwdLockoutDuration", window: "krbPwdFailureCountInterval", unit: time.Second,
+	more: []string{ipaGraceLimit}, complete: true,
+	refine: func(p *NativePolicy, entry *ldap.Entry) {
+		p.expiry = expiry{on: present(entry, ipaGraceLimit), graceLogins: int(number(entry, ipaGraceLimit))}
+	},
+}
 
 func ipaLockout() *nativeLockout {
 	sight := []string{ipaFailures, ipaLastFailure, ipaLastUnlock, ipaPolicy}
@@ -70,7 +76,7 @@ func (c *Client) ipaPolicies(ctx context.Context) (policies, error) {
 	}
 	for i, policy := range all {
 		if has(config, ipaSwitches, "KDC:Disable Lockout") {
-			all[i] = NativePolicy{DN: policy.DN}
+			all[i] = NativePolicy{DN: policy.DN, expiry: policy.expiry}
 		}
 		all[i].tracks = !has(config, ipaAuthType, "otp") && !has(config, ipaSwitches, ipaEnforceOTP)
 		all[i].types = ipaGlobalTypes(config)

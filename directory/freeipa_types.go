@@ -53,13 +53,12 @@ func (c *Client) TakesNoPassword(user lockout.User) bool {
 	return found
 }
 
-func (c *Client) notePasswordless(ctx context.Context, m match) {
-	if !c.info.FreeIPA {
-		return
-	}
-	if c.ipaTakesNoPassword(ctx, m.entry) {
+// notePasswordless returns what [Client.TakesNoPassword] will now say.
+func (c *Client) notePasswordless(ctx context.Context, m match) bool {
+	if c.info.FreeIPA && c.ipaTakesNoPassword(ctx, m.entry) {
 		c.passwordless.Store(m.user.ID, struct{}{})
-	} else {
-		c.passwordless.Delete(m.user.ID)
+		return true
 	}
+	c.passwordless.Delete(m.user.ID)
+	return false
 }

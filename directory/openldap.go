@@ -28,6 +28,9 @@ func openLDAP(hasPpolicy bool) dialect {
 		return ""
 	}
 	d.native, d.vouching = ppolicyLockout(hasPpolicy), ppolicyVouching(hasPpolicy)
+	if hasPpolicy {
+		d.validity = ppolicyValidity()
+	}
 	// These are the classes of the otp overlay.
 	d.reusable = func(_ *Client, entry *ldap.Entry) bool {
 		return !hasClass(entry, "oathUser", "oathHOTPUser", "oathTOTPUser")
@@ -52,10 +55,13 @@ const (
 
 var ppolicyForm = policyForm{
 	threshold: "pwdMaxFailure", duration: "pwdLockoutDuration", window: "pwdFailureCountInterval", unit: time.Second,
-	more: []string{"pwdLockout", "pwdMaxIdle", "pwdMaxAge"},
+	more: []string{"pwdLockout", "pwdMaxIdle", "pwdMaxAge", "pwdMustChange", "pwdGraceAuthNLimit", "pwdGraceExpiry"},
 	refine: func(p *NativePolicy, entry *ldap.Entry) {
 		p.locks, p.maxIdle = has(entry, "pwdLockout", "TRUE"), interval(entry, "pwdMaxIdle", time.Second)
 		p.maxAge = interval(entry, "pwdMaxAge", time.Second)
+		p.expiry = expiry{
+			mustChange: has(entry, "pwdMustChange", "TRUE"), graceLogins: int(number(entry, "pwdGraceAuthNLimit")), graceTime: interval(entry, "pwdGraceExpiry", time.Second),
+		}
 	},
 }
 

@@ -37,6 +37,7 @@ type NativePolicy struct {
 	types ipaTypes
 	// maxIdle is how long OpenLDAP lets an account go unused, and maxAge a password unchanged; 0 is for ever.
 	maxIdle, maxAge time.Duration
+	expiry          expiry
 }
 
 // policies are shared between look-ups, and never changed.
@@ -111,7 +112,9 @@ type policyForm struct {
 	threshold, duration, window string
 	// unit is negative on Active Directory, which stores intervals that way.
 	unit time.Duration
-	// more names the attributes that refine reads. Where there are none, an entry must have the three above.
+	// complete is set where an entry that shows none of its attributes must be a hidden one.
+	complete bool
+	// more names the attributes that refine reads.
 	more   []string
 	refine func(*NativePolicy, *ldap.Entry)
 }
@@ -156,7 +159,7 @@ func (c *Client) searchPolicies(ctx context.Context, base string, scope int, fil
 		if !policy.locks {
 			policy.Threshold = 0
 		}
-		if len(entry.Attributes) == 0 && (f.more == nil || scope == ldap.ScopeBaseObject) {
+		if len(entry.Attributes) == 0 && (f.complete || scope == ldap.ScopeBaseObject) {
 			policy = unreadablePolicy(entry.DN)
 		}
 		found = append(found, policy)

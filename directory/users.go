@@ -42,6 +42,9 @@ func (c *Client) Users(records *Records) *Users {
 	if native := c.dialect.native; native != nil {
 		u.attributes = append(u.attributes, native.attributes...)
 	}
+	if validity := c.dialect.validity; validity != nil {
+		u.attributes = append(u.attributes, validity.attributes...)
+	}
 	return u
 }
 
@@ -129,11 +132,14 @@ func (u *Users) run(ctx context.Context, q query) (match, error) {
 }
 
 func (u *Users) entryOf(ctx context.Context, m match) lockout.Entry {
-	u.client.notePasswordless(ctx, m)
 	entry := lockout.Entry{User: m.user, Reusable: u.dialect.reusable(u.client, m.entry)}
 	if native := u.dialect.native; native != nil {
 		entry.Native, entry.PasswordChanged = u.client.nativeState(ctx, m.entry), native.changed(u.client, m.entry)
 		entry.ChangeInferred = native.infers != nil && native.infers(m.entry)
+	}
+	if validity := u.dialect.validity; validity != nil {
+		entry.PasswordExpired = validity.passwordExpired(m.entry, u.client.lastPolicies())
+		entry.Disabled = u.client.notePasswordless(ctx, m) || validity.disabled(m.entry) || entry.Native.Lock != nil && entry.Native.Lock.Shut
 	}
 	if u.records.Snapshot != nil {
 		// Without a snapshot the engine asks the store, which finds out more and reports the cause.

@@ -127,12 +127,11 @@ func ppolicyVouching(loaded bool) *vouching {
 }
 
 // dsModified shows a change of password that the server has only just stopped tracking.
-const dsDisabled, dsModified = "nsAccountLock", "modifyTimestamp"
+const dsModified = "modifyTimestamp"
 
 func dsVouching() *vouching {
-	const expires = "passwordExpirationTime"
 	return &vouching{
-		sometimes: []string{dsDisabled, expires, dsFailures, dsPolicy, dsChanged, dsModified},
+		sometimes: []string{dsDisabled, dsExpires, dsFailures, dsPolicy, dsChanged, dsModified},
 		never: func(_ *Client, all policies) error {
 			if all[0].tracks {
 				return nil
@@ -141,15 +140,14 @@ func dsVouching() *vouching {
 		},
 		good: func(c *Client, entry *ldap.Entry, _ policies) bool {
 			return !c.dsPasswordChanged(entry).IsZero() && number(entry, dsFailures) == 0 &&
-				!has(entry, dsDisabled, "true") && !isOver(timeOf(entry, expires))
+				!has(entry, dsDisabled, "true") && !isOver(timeOf(entry, dsExpires))
 		},
 	}
 }
 
 func ipaVouching() *vouching {
-	const accountExpires, passwordExpires = "krbPrincipalExpiration", "krbPasswordExpiration"
 	return &vouching{
-		sometimes: []string{dsDisabled, accountExpires, passwordExpires, ipaFailures, ipaChanged, ipaAuthType},
+		sometimes: []string{dsDisabled, ipaAccountExpires, ipaPasswordExpires, ipaFailures, ipaChanged, ipaAuthType},
 		also:      []string{dsModified},
 		never: func(_ *Client, all policies) error {
 			if all[0].tracks {
@@ -159,21 +157,20 @@ func ipaVouching() *vouching {
 		},
 		good: func(c *Client, entry *ldap.Entry, _ policies) bool {
 			return !c.ipaPasswordChanged(entry).IsZero() && number(entry, ipaFailures) == 0 &&
-				!has(entry, dsDisabled, "true") && !isOver(timeOf(entry, accountExpires)) && !isOver(timeOf(entry, passwordExpires))
+				!has(entry, dsDisabled, "true") && !isOver(timeOf(entry, ipaAccountExpires)) && !isOver(timeOf(entry, ipaPasswordExpires))
 		},
 	}
 }
 
 func adVouching() *vouching {
-	const flags, expires, hours = "userAccountControl", "accountExpires", "logonHours"
-	const disabled, passwordExpired = 0x2, 0x800000
+	const hours = "logonHours"
 	return &vouching{
-		always: []string{flags, expires, adComputed, adChanged, adFailures},
+		always: []string{adFlags, adAccountExpires, adComputed, adChanged, adFailures},
 		also:   []string{hours, "userWorkstations"},
 		good: func(_ *Client, entry *ldap.Entry, _ policies) bool {
 			anyHour := !slices.ContainsFunc(entry.GetEqualFoldRawAttributeValue(hours), func(eight byte) bool { return eight != 0xff })
-			return anyHour && number(entry, adChanged) > 0 && number(entry, adFailures) == 0 && !isOver(adTime(entry, expires)) &&
-				number(entry, flags)&disabled == 0 && number(entry, adComputed)&(adLockedOut|passwordExpired) == 0
+			return anyHour && number(entry, adChanged) > 0 && number(entry, adFailures) == 0 && !isOver(adTime(entry, adAccountExpires)) &&
+				number(entry, adFlags)&adDisabled == 0 && number(entry, adComputed)&(adLockedOut|adPasswordIsExpired) == 0
 		},
 	}
 }

@@ -45,6 +45,11 @@ func Advise(ctx context.Context, client *directory.Client, cfg *config.Config) (
 	} else if dn != "" {
 		warn("the service account can unlock %s, who is an administrator or operator; run the script of factorlock prepare again, with --protected-accounts if you want that", dn)
 	}
+	if err := client.CheckValidity(ctx); errors.Is(err, directory.ErrUnreachable) {
+		return Advice{}, err
+	} else if err != nil {
+		warn("%v, so status may miss an expired password or a disabled account; run the script of factorlock prepare", err)
+	}
 	advice.laterPDC = laterPDC(ctx, client, advice.Native)
 	advice.Warnings = append(advice.Warnings, defaultPolicyWarnings(client.Info().Vendor, advice.Native, cfg)...)
 	policy := cfg.Policy

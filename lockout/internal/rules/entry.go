@@ -22,6 +22,9 @@ type Entry struct {
 	ChangeInferred bool
 	// Reusable says that the password is not known to hold a one-time code, so that one right answer can serve several guesses.
 	Reusable bool
+	// PasswordExpired says that the right password signs nobody in until it is changed, and Disabled that the directory
+	// has disabled or ended the account, or takes no password for it. Both are false where the entry doesn't show that.
+	PasswordExpired, Disabled bool
 }
 
 // provenChange is when the password changed, or zero if the entry doesn't show that for certain.

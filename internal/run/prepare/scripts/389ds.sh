@@ -71,6 +71,7 @@ aci "cn=sysaccounts,cn=etc,$BASE" '(targetattr="objectClass || uid || nsUniqueId
 aci "cn=accounts,$BASE" '(targetattr="krbLoginFailedCount || krbLastFailedAuth || krbLastAdminUnlock || krbPwdPolicyReference || nsAccountLock || krbPrincipalExpiration || krbPasswordExpiration")' 'see locks' "$READ"
 aci "cn=accounts,$BASE" "(targetattr=\"krbLoginFailedCount || krbLastAdminUnlock\")(targetfilter=\"(&(objectClass=posixAccount)(!(memberOf=cn=admins,cn=groups,cn=accounts,$BASE)))\")" unlock "allow (write) $IT"
 aci "cn=kerberos,$BASE" '(targetattr="objectClass || krbPwdMaxFailure || krbPwdFailureCountInterval || krbPwdLockoutDuration")(targetfilter="(objectClass=krbPwdPolicy)")' policies "$READ"
+aci "cn=kerberos,$BASE" '(targetattr="passwordGraceLimit")' 'grace limits' "$READ"
 index krbLoginFailedCount pres
 {{- else}}
 # It may read names and groups, and no password.
@@ -78,7 +79,7 @@ aci "$BASE" '(targetattr="objectClass || uid || mail || cn || sn || displayName 
 aci "$BASE" '(targetattr="userPassword")' 'no passwords' "deny (read,search,compare,write) $IT"
 
 # It may see and lift the server's own lock, and read the policies.
-POLICY='passwordLockout || passwordMaxFailure || passwordResetFailureCount || passwordUnlock || passwordLockoutDuration || passwordTrackUpdateTime'
+POLICY='passwordLockout || passwordMaxFailure || passwordResetFailureCount || passwordUnlock || passwordLockoutDuration || passwordTrackUpdateTime || passwordExp || passwordMustChange'
 search -b cn=schema -s base attributeTypes > "$work/schema"
 if grep -qi passwordAdminSkipInfoUpdate "$work/schema"; then POLICY="$POLICY || passwordAdminSkipInfoUpdate"; fi
 aci "$BASE" '(targetattr="passwordRetryCount || accountUnlockTime")' unlock "$WRITE"

@@ -100,7 +100,7 @@ fi
 # With the ppolicy overlay, it may see and lift the server's own lock, and read the policies.
 if settings -b "$DB" '(objectClass=olcPPolicyConfig)' 1.1 | grep -q ^dn; then
   rule "to filter=(objectClass=pwdPolicy) attrs=@pwdPolicy by $IT read by * break"
-  rule "to attrs=$(known pwdFailureTime pwdChangedTime pwdPolicySubentry pwdStartTime pwdEndTime pwdAccountTmpLockoutEnd pwdLastSuccess) by $IT read by * break"
+  rule "to attrs=$(known pwdFailureTime pwdChangedTime pwdPolicySubentry pwdStartTime pwdEndTime pwdAccountTmpLockoutEnd pwdLastSuccess pwdGraceUseTime pwdReset) by $IT read by * break"
   rule "to attrs=pwdAccountLockedTime by $IT write by * break"
   index pwdAccountLockedTime pres
 {{- if not .KeepPolicy}}
