@@ -35,10 +35,11 @@ func TestMain(m *testing.M) {
 type version struct{ name, source, binary string }
 
 var (
-	firstRelease = released("4a0a33d")
-	smartRelease = released("731ef04")
+	firstRelease   = released("4a0a33d")
+	smartRelease   = released("731ef04")
+	journalRelease = released("6c1a093")
 	// releases gains a line with each new one.
-	releases = []func(*testing.T) version{firstRelease, smartRelease}
+	releases = []func(*testing.T) version{firstRelease, smartRelease, journalRelease}
 )
 
 func todaysBuild(t *testing.T) version {

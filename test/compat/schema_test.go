@@ -34,6 +34,18 @@ func (v version) follow(t *testing.T, server *testenv.Server, step string) {
 	must(t, server.RunScript("factorlock() { '"+v.binary+"' \"$@\"; }\n"+block("functions")+block(step)))
 }
 
+// extendSchema does that as this version's manual says: by a page's steps before it had prepare.
+func (v version) extendSchema(t *testing.T, server *testenv.Server) {
+	t.Helper()
+	if _, err := os.Stat(v.source + "/internal/run/prepare"); err != nil {
+		v.follow(t, server, "schema")
+		return
+	}
+	script, err := output("", v.binary, "prepare", "--url", server.URL, "--store", "directory")
+	must(t, err)
+	must(t, server.RunScript(script))
+}
+
 func TestFirstSchemaKeepsWorkingAndCanBeUpgraded(t *testing.T) {
 	t.Parallel()
 	release, today := firstRelease(t), todaysBuild(t)
@@ -70,9 +82,7 @@ func TestFirstSchemaKeepsWorkingAndCanBeUpgraded(t *testing.T) {
 			s.finds("alice bob u0")
 			s.finds("alice bob u0")
 
-			script, err := output("", today.binary, "prepare", "--url", server.URL, "--store", "directory")
-			must(t, err)
-			must(t, server.RunScript(script))
+			today.extendSchema(t, server)
 			lock("u1")
 			daemontest.Eventually(t, "check is content", func() bool { return !advises(smart) })
 			s = openStore(t, server)

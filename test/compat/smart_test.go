@@ -27,7 +27,7 @@ const (
 
 var smartUsers = []string{quiet, repeating, strangersLocked, ownerLocked, adminLocked, signingIn, growingLock, unlocked}
 
-// A release needn't read what today's daemon writes with [smart] on. The way back is to turn that off first.
+// The release 731ef04 needn't read what today's daemon writes with [smart] on. The way back is to turn that off first.
 func TestSmartRecordsOpenWholeAndCanGoBack(t *testing.T) {
 	t.Parallel()
 	first, release, today := firstRelease(t), smartRelease(t), todaysBuild(t)
@@ -52,7 +52,7 @@ func TestSmartRecordsOpenWholeAndCanGoBack(t *testing.T) {
 		d.awaitIndex(database, "factorlock_watched_3")
 		must(t, d.End(os.Interrupt))
 		d = serve(today, smart+"\nlock_by_source = true\nguesses_per_month = 100")
-		d.writeWhatNoReleaseKnows()
+		d.writePlacesAndMonths()
 		must(t, d.End(os.Interrupt))
 
 		// The first release reads only format 1, and so tells when every record has been rewritten.
@@ -122,8 +122,8 @@ func (c caller) goOnWithSmartRecords(flow, attempt string) {
 	}
 }
 
-// writeWhatNoReleaseKnows adds a source's lock, a month's tally, a device, and an allowed and a forgotten source.
-func (c caller) writeWhatNoReleaseKnows() {
+// writePlacesAndMonths adds a source's lock, a month's tally, a device, and an allowed and a forgotten source.
+func (c caller) writePlacesAndMonths() {
 	for _, password := range []string{"four", "five", "six"} {
 		c.signIn(unlocked, password, home, client.CodeWrongPassword)
 	}

@@ -32,7 +32,7 @@ func inEachStore(t *testing.T, release version, test func(t *testing.T, config d
 			config, database := daemontest.Config{Server: server, Policy: "max_failures = 2\nattempt_timeout = '10m'"}, ""
 			switch store {
 			case "directory":
-				release.follow(t, server, "schema")
+				release.extendSchema(t, server)
 			case "postgres":
 				database = daemontest.Postgres(t).URL
 				config.Store = "postgres_url = '" + database + "'"

@@ -6,7 +6,7 @@ import "github.com/factorlock/factorlock/testenv"
 type tour struct{ tables, calls, commands string }
 
 // tours holds, for each release, those that it can be taken on.
-var tours = map[string][]tour{"4a0a33d": {firstTour}, "731ef04": {firstTour, smartTour}}
+var tours = map[string][]tour{"4a0a33d": {firstTour}, "731ef04": {firstTour, smartTour}, "6c1a093": {firstTour, smartTour, journalTour}}
 
 var firstTour = tour{
 	tables: "[methods.PIN]\nbackoff = { base = '10m' }\n[unlock]\nrequire = ['EMAIL']\nreset = ['PASSWORD']",
@@ -75,4 +75,17 @@ blocks lift none
 forget alice 192.0.2.1 --json
 unlock --all --dry-run --json
 unlock --all --method PASSWORD --json`,
+}
+
+var journalTour = tour{
+	tables: "[journal]\n[smart]\n" + smartKey,
+	calls: `POST /v1/sign-ins {"user":"bob","password":"` + testenv.UserPassword + `","source":"192.0.2.1"}
+POST /v1/sign-ins {"user":"bob","password":"one","source":"192.0.2.1"}
+PUT /v1/users/alice/familiar/{source}
+GET /v1/sources/{source}
+GET /v1/report
+POST /v1/directory-events`,
+	commands: `allow alice 198.51.100.7 --json
+source 192.0.2.1 --json
+report --json`,
 }
