@@ -10,6 +10,7 @@ import (
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/factorlock/factorlock/client"
+	"github.com/factorlock/factorlock/directory"
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
 	"github.com/factorlock/factorlock/testenv"
 )
@@ -72,6 +73,18 @@ func (l *lab) unlock() error {
 	return err
 }
 
+// wantLoneLockLifted takes a user whom only the second server has locked.
+func (l *lab) wantLoneLockLifted(second *lab) {
+	l.Helper()
+	c, err := directory.Connect(l.Context(), directory.Config{
+		URLs: l.config.URLs, BindDN: l.server.ServiceDN, BindPassword: l.server.ServicePassword, BaseDN: testenv.BaseDN,
+	})
+	must(l, err)
+	defer c.Close()
+	must(l, c.Users(nil).Unlock(l.Context(), l.entry(c)))
+	must(l, second.bindDirectly(right))
+}
+
 func TestUnlockReachesEvery389Server(t *testing.T) {
 	t.Parallel()
 	first, second := pair389(t, false)
@@ -80,6 +93,9 @@ func TestUnlockReachesEvery389Server(t *testing.T) {
 	must(t, first.unlock())
 	must(t, first.bindDirectly(right))
 	must(t, second.bindDirectly(right))
+
+	second.lockDirectly()
+	first.wantLoneLockLifted(second)
 
 	first.lockDirectly()
 	must(t, second.server.Stop())
@@ -126,6 +142,8 @@ func TestUnlockReachesEveryOpenLDAPServer(t *testing.T) {
 			second.lockDirectly()
 			must(t, first.unlock())
 			must(t, second.bindDirectly(right))
+			second.lockDirectly()
+			first.wantLoneLockLifted(second)
 		})
 	}
 }
