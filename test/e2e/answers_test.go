@@ -21,18 +21,29 @@ import (
 	"github.com/factorlock/factorlock/testenv"
 )
 
-// answerWith restarts the daemon behind a relay that answers requests in the server's place, where answer gives a result.
-func (l *lab) answerWith(answer func(request ldapwire.Message) *ldapwire.Result) {
+// between returns the URL of a relay to the directory, whose traffic is up to pass.
+func (l *lab) between(pass func(conn, server net.Conn)) string {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	must(l, err)
 	l.Cleanup(func() { _ = listener.Close() })
 	serve := func(conn net.Conn) {
 		defer func() { _ = conn.Close() }()
-		server, err := net.Dial("tcp", l.relay.Addr())
-		if err != nil {
-			return
+		if server, err := net.Dial("tcp", l.relay.Addr()); err == nil {
+			pass(conn, server)
+			_ = server.Close()
 		}
-		defer func() { _ = server.Close() }()
+	}
+	go func() {
+		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
+			go serve(conn)
+		}
+	}()
+	return "ldap://" + listener.Addr().String()
+}
+
+// answerWith restarts the daemon behind a relay that answers requests in the server's place, where answer gives a result.
+func (l *lab) answerWith(answer func(request ldapwire.Message) *ldapwire.Result) {
+	url := l.between(func(conn, server net.Conn) {
 		go func() { _, _ = io.Copy(conn, server) }()
 		for requests := bufio.NewReader(conn); ; {
 			frame, err := ldapwire.ReadFrame(requests, 1<<20)
@@ -51,13 +62,8 @@ func (l *lab) answerWith(answer func(request ldapwire.Message) *ldapwire.Result)
 			}
 			_, _ = to.Write(frame)
 		}
-	}
-	go func() {
-		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
-			go serve(conn)
-		}
-	}()
-	l.config.URLs = []string{"ldap://" + listener.Addr().String()}
+	})
+	l.config.URLs = []string{url}
 	l.daemon = daemontest.Start(l, l.config)
 }
 

@@ -172,15 +172,7 @@ func TestClearLeavesALockThatAPolicyHasJustMade(t *testing.T) {
 
 // rewritten is the server behind a relay that changes the root DSE.
 func (l *lab) rewritten(changes *strings.Replacer) *directory.Client {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	must(l, err)
-	l.Cleanup(func() { _ = listener.Close() })
-	serve := func(conn net.Conn) {
-		defer func() { _ = conn.Close() }()
-		server, err := net.Dial("tcp", l.relay.Addr())
-		if err != nil {
-			return
-		}
+	return l.connectTo(l.between(func(conn, server net.Conn) {
 		go func() { _, _ = io.Copy(server, conn); _ = server.Close() }()
 		answers := bufio.NewReader(server)
 		for frame, err := ldapwire.ReadFrame(answers, 1<<24); err == nil; frame, err = ldapwire.ReadFrame(answers, 1<<24) {
@@ -189,13 +181,7 @@ func (l *lab) rewritten(changes *strings.Replacer) *directory.Client {
 			}
 			_, _ = conn.Write(frame)
 		}
-	}
-	go func() {
-		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
-			go serve(conn)
-		}
-	}()
-	return l.connectTo("ldap://" + listener.Addr().String())
+	}))
 }
 
 // Samba under another name stands in for Windows.
