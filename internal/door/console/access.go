@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 
+	"github.com/factorlock/factorlock/internal/door/browser"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -42,8 +43,8 @@ func (c *console) require(least role, next memberHandler) http.HandlerFunc {
 			redirectToSignIn(w, r)
 			return
 		}
-		m := &member{FormToken: c.keys.formToken(sessionCookie, s.ID)}
-		if r.Method == http.MethodPost && !hasToken(r, m.FormToken) {
+		m := &member{FormToken: c.keys.FormToken(sessionCookie, s.ID)}
+		if r.Method == http.MethodPost && !browser.HasToken(r, m.FormToken) {
 			c.showProblem(w, nil, staleForm)
 			return
 		}

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/factorlock/factorlock/directory"
+	"github.com/factorlock/factorlock/internal/door/browser"
 	"github.com/factorlock/factorlock/internal/report/feed"
 	"github.com/factorlock/factorlock/internal/report/journal"
 	"github.com/factorlock/factorlock/lockout"
@@ -66,13 +67,13 @@ func (h Health) Unsupported() bool { return h.Mode == "unsupported" }
 
 type console struct {
 	Options
-	keys  keys
+	keys  browser.Keys
 	ended endedSessions
 }
 
 // New returns the handler of "/console" and everything under "/console/".
 func New(options Options) http.Handler {
-	c := &console{Options: options, keys: newKeys(options.Key)}
+	c := &console{Options: options, keys: browser.NewKeys(options.Key, "console")}
 	c.SessionTimeout = cmp.Or(c.SessionTimeout, time.Hour)
 	c.Totals = cmp.Or(c.Totals, journal.NewTotals(journal.Options{}))
 	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))

@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/factorlock/factorlock/internal/door/browser"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -20,7 +21,7 @@ type session struct {
 
 func (c *console) session(r *http.Request) (session, bool) {
 	var s session
-	plain, ok := c.keys.unseal(cookieValue(r, sessionCookie))
+	plain, ok := c.keys.Unseal(browser.Cookie(r, sessionCookie))
 	if !ok || json.Unmarshal(plain, &s) != nil {
 		return session{}, false
 	}
@@ -32,7 +33,7 @@ func (c *console) startSession(w http.ResponseWriter, r *http.Request, user lock
 	if err != nil {
 		return err
 	}
-	setCookie(w, r, sessionCookie, c.keys.seal(plain))
+	browser.SetCookie(w, r, rootPath, sessionCookie, c.keys.Seal(plain))
 	return nil
 }
 

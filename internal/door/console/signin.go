@@ -8,11 +8,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/factorlock/factorlock/internal/door/browser"
 	"github.com/factorlock/factorlock/lockout"
 )
-
-// refusalStep is the unit that the time of a refusal is rounded up to, so that it doesn't give the cause away.
-const refusalStep = 500 * time.Millisecond
 
 const (
 	signInRefused     = "Sign-in failed. Either the name or password is wrong, or the account is locked or not in the help desk’s group."
@@ -36,8 +34,8 @@ func redirectToSignIn(w http.ResponseWriter, r *http.Request) {
 		query.Set("name", name)
 	}
 	// A link from another site comes without the cookie, and must not sign anyone out.
-	if cookieValue(r, sessionCookie) != "" {
-		setCookie(w, r, sessionCookie, "")
+	if browser.Cookie(r, sessionCookie) != "" {
+		browser.SetCookie(w, r, rootPath, sessionCookie, "")
 		query.Set("ended", "1")
 	}
 	target := url.URL{Path: signInPath, RawQuery: query.Encode()}
@@ -65,19 +63,19 @@ func (c *console) showSignIn(w http.ResponseWriter, r *http.Request) {
 }
 
 func (c *console) renderSignIn(w http.ResponseWriter, r *http.Request, status int, page signInPage) {
-	visitor := cookieValue(r, visitorCookie)
+	visitor := browser.Cookie(r, visitorCookie)
 	if visitor == "" {
 		visitor = rand.Text()
-		setCookie(w, r, visitorCookie, visitor)
+		browser.SetCookie(w, r, rootPath, visitorCookie, visitor)
 	}
-	page.FormToken = c.keys.formToken(visitorCookie, visitor)
+	page.FormToken = c.keys.FormToken(visitorCookie, visitor)
 	c.render(w, status, signInTemplate, frame{Title: "Sign in", Page: page})
 }
 
 func (c *console) signIn(w http.ResponseWriter, r *http.Request) {
 	page := signInPage{Username: strings.TrimSpace(r.PostForm.Get("username")), Wanted: r.PostForm.Get("name")}
-	visitor := cookieValue(r, visitorCookie)
-	if visitor == "" || !hasToken(r, c.keys.formToken(visitorCookie, visitor)) {
+	visitor := browser.Cookie(r, visitorCookie)
+	if visitor == "" || !browser.HasToken(r, c.keys.FormToken(visitorCookie, visitor)) {
 		page.Error = signInStale
 		c.renderSignIn(w, r, http.StatusForbidden, page)
 		return
@@ -103,7 +101,7 @@ func (c *console) signIn(w http.ResponseWriter, r *http.Request) {
 		c.logFault(r, "console sign-in is unavailable", err)
 		status, page.Error = http.StatusServiceUnavailable, signInUnavailable
 	}
-	sleep(r.Context(), refusalStep-time.Since(started)%refusalStep)
+	browser.HoldRefusal(r.Context(), started)
 	c.renderSignIn(w, r, status, page)
 }
 
@@ -129,22 +127,15 @@ func outage(err error) error {
 	return err
 }
 
-func sleep(ctx context.Context, duration time.Duration) {
-	select {
-	case <-time.After(duration):
-	case <-ctx.Done():
-	}
-}
-
 // signOut asks neither the store nor the directory, so it works during an outage.
 func (c *console) signOut(w http.ResponseWriter, r *http.Request) {
 	if s, signedIn := c.session(r); signedIn {
-		if !hasToken(r, c.keys.formToken(sessionCookie, s.ID)) {
+		if !browser.HasToken(r, c.keys.FormToken(sessionCookie, s.ID)) {
 			c.showProblem(w, nil, staleForm)
 			return
 		}
 		c.endSession(s)
 	}
-	setCookie(w, r, sessionCookie, "")
+	browser.SetCookie(w, r, rootPath, sessionCookie, "")
 	http.Redirect(w, r, signInPath, http.StatusSeeOther)
 }
