@@ -13,7 +13,7 @@ import (
 func TestTinyRun(t *testing.T) {
 	t.Parallel()
 	s := settings{users: 200, rounds: 1, round: 30 * time.Millisecond}
-	for _, half := range [][]string{{"logins", "wrong", "locked", "search", "bystanders"}, {"page", "tls", "repeats", "flows", "listing"}} {
+	for _, half := range [][]string{{"logins", "right", "wrong", "locked", "search", "bystanders"}, {"page", "tls", "repeats", "flows", "listing"}} {
 		t.Run(half[0], func(t *testing.T) {
 			t.Parallel()
 			daemontest.Must(t, run(s, half))

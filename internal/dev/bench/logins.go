@@ -43,20 +43,12 @@ func login(dial func(url string) (*conn, error), url, name string) (err error) {
 	return err
 }
 
-func rightBinds(b *bench) error {
-	server := b.extended()
-	limit := &load{contender: server.direct("a bare search and bind"), connect: func(dial func(string) (*conn, error)) (request, error) {
-		service, err := asService(dial, server.URL, server)
-		user, userErr := dial(server.URL)
-		return func(n int) (int, error) {
-			return 1, errors.Join(readRecord(service, userDN(n, b.users)), user.bind(userDN(n, b.users), right, 0))
-		}, errors.Join(err, userErr)
-	}}
-	return b.againstProxies("Right binds", "binds", server, targets{haproxy: 0.44, limit: 0.65}, func(c contender) *load { return binds(c, among(b.users), right, 0) }, limit)
+func bindsAmongPeers(b *bench) error {
+	return b.againstProxies("Right binds", "binds", targets{haproxy: 0.44}, func(c contender) *load { return binds(c, among(b.users), right, 0) })
 }
 
 func wholeLogins(b *bench) error {
-	return b.againstProxies("Whole logins", "logins", b.extended(), targets{lloadd: 1.1, haproxy: 0.66}, func(c contender) *load {
+	return b.againstProxies("Whole logins", "logins", targets{lloadd: 1.1, haproxy: 0.66}, func(c contender) *load {
 		return repeating(c, func(n int) (int, error) { return 1, login(dial, c.url, userName(n, b.users)) })
 	})
 }
@@ -88,17 +80,17 @@ func tlsLogins(b *bench) error {
 }
 
 // targets are ratios of rates; 0 is none.
-type targets struct{ lloadd, haproxy, limit float64 }
+type targets struct{ lloadd, haproxy float64 }
 
 // againstProxies gives the same work to factorlock and to every other way of reaching the directory.
-func (b *bench) againstProxies(title, unit string, server *directory, want targets, work func(contender) *load, limits ...*load) error {
-	withRecords := b.seededSlapd(population{users: b.users}, testenv.Options{Schema: true})
+func (b *bench) againstProxies(title, unit string, want targets, work func(contender) *load) error {
+	server, withRecords := b.extended(), b.seededSlapd(population{users: b.users}, testenv.Options{Schema: true})
 	ours := work(b.factorlock("factorlock, directory", server, daemontest.Config{Proxy: exempt}))
 	withSmart := work(b.factorlock("factorlock, directory, smart", withRecords, daemontest.Config{Proxy: exempt, Tables: smart}))
 	inFile := work(b.factorlock("factorlock, bbolt", b.stock(), daemontest.Config{Proxy: exempt}))
 	haproxy, backLDAP := work(b.haproxy(server)), work(b.backLDAP(server))
 	lloadds := each(b.lloadds(server), work)
-	loads := slices.Concat([]*load{withSmart, ours}, lloadds, []*load{haproxy, backLDAP, inFile, work(server.direct("slapd with no proxy"))}, limits)
+	loads := slices.Concat([]*load{withSmart, ours}, lloadds, []*load{haproxy, backLDAP, inFile, work(server.direct("slapd with no proxy"))})
 	if err := errors.Join(b.inTurn(title, unit, connections, loads...), wroteNothing(withSmart)); err != nil {
 		return err
 	}
@@ -107,9 +99,6 @@ func (b *bench) againstProxies(title, unit string, server *directory, want targe
 	}
 	compare(ours, haproxy, want.haproxy)
 	compare(withSmart, ours, 0.85)
-	for _, limit := range limits {
-		compare(ours, limit, want.limit)
-	}
 	share(ours, backLDAP)
 	return nil
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"runtime"
 	"slices"
 	"strings"
@@ -19,13 +20,14 @@ type settings struct {
 	weeks, firstWeek            uint64
 	round, soak, forgets        time.Duration
 	lloaddPath, seeds, profiles string
+	others                      []program
 }
 
 var parts = []struct {
 	name string
 	run  func(*bench) error
 }{
-	{"right", rightBinds}, {"logins", wholeLogins}, {"tls", tlsLogins}, {"page", pages},
+	{"right", rightBinds}, {"peers", bindsAmongPeers}, {"logins", wholeLogins}, {"tls", tlsLogins}, {"page", pages},
 	{"wrong", wrongBinds}, {"locked", lockedFlood}, {"repeats", repeatsAndSprays},
 	{"search", largeSearches}, {"flows", flows}, {"bystanders", bystanders}, {"listing", listing}, {"million", million},
 	{"scale", scale}, {"memory", memory}, {"soak", soak}, {"week", badWeeks},
@@ -50,6 +52,11 @@ func main() {
 	flag.StringVar(&s.lloaddPath, "lloadd", "", "`path` of OpenLDAP's lloadd; without it, that peer is skipped")
 	flag.StringVar(&s.seeds, "seeds", "", "`folder` that keeps the seeded stores for later runs, which reuse them for 12 hours")
 	flag.StringVar(&s.profiles, "profile", "", "`folder` for a CPU profile of the daemon under each load; needs perf")
+	flag.Func("other", "`path` of another factorlock, such as an earlier release, for the part right; may be repeated", func(path string) error {
+		absolute, err := filepath.Abs(path)
+		s.others = append(s.others, program{filepath.Base(path), absolute})
+		return err
+	})
 	only := flag.String("only", strings.Join(names, ","), "the parts to run")
 	flag.Parse()
 	wanted := strings.Split(*only, ",")

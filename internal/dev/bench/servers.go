@@ -43,18 +43,23 @@ func (d *directory) direct(name string) contender {
 	return contender{name: name, url: d.URL, directoryPID: d.pid}
 }
 
+// program is a factorlock command.
+type program struct{ name, path string }
+
 // bench starts fresh servers for each part. After its first error it starts nothing more, and err says why.
 type bench struct {
 	settings
-	folder, binary string
-	err            error
+	folder string
+	// ours is built from this tree.
+	ours program
+	err  error
 
 	mu    sync.Mutex
 	stops []func() error
 }
 
 func newBench(s settings) (b *bench, err error) {
-	b = &bench{settings: s}
+	b = &bench{settings: s, ours: program{name: "factorlock"}}
 	if b.folder, err = os.MkdirTemp("", "factorlock-bench-"); err != nil {
 		return nil, err
 	}
@@ -62,7 +67,7 @@ func newBench(s settings) (b *bench, err error) {
 	// A profile needs the program to outlast the run.
 	keep, err := filepath.Abs(cmp.Or(b.profiles, b.folder))
 	if err = errors.Join(err, os.MkdirAll(b.seeds, 0o700), os.MkdirAll(keep, 0o700)); err == nil {
-		b.binary, err = daemontest.Build(keep)
+		b.ours.path, err = daemontest.Build(keep)
 	}
 	if err != nil {
 		return nil, errors.Join(err, os.RemoveAll(b.folder))
@@ -132,6 +137,10 @@ func (b *bench) postgres() string {
 }
 
 func (b *bench) factorlock(name string, server *directory, config daemontest.Config) contender {
+	return b.daemon(b.ours, name, server, config)
+}
+
+func (b *bench) daemon(p program, name string, server *directory, config daemontest.Config) contender {
 	c := server.direct(name)
 	config.Server, config.Policy = server.Server, fmt.Sprint("max_failures = ", budget-1)
 	c.daemon = start(b, func(folder string) (*daemontest.Process, error) {
@@ -140,7 +149,7 @@ func (b *bench) factorlock(name string, server *directory, config daemontest.Con
 			return nil, err
 		}
 		defer func(began time.Time) { c.startTime = time.Since(began) }(time.Now())
-		return daemontest.StartProcess(b.binary, path)
+		return daemontest.StartProcess(p.path, path)
 	}, func(p *daemontest.Process) error { return p.End(syscall.SIGTERM) })
 	c.url, c.proxyPID = c.daemon.Proxy, c.daemon.PID
 	return c

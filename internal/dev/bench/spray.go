@@ -37,7 +37,7 @@ func sprayOverDaemons(b *bench) error {
 			if err := old.End(syscall.SIGTERM); err != nil {
 				return err
 			}
-			next, err := daemontest.StartProcess(b.binary, old.ConfigPath)
+			next, err := daemontest.StartProcess(b.ours.path, old.ConfigPath)
 			if err != nil {
 				return err
 			}
