@@ -25,6 +25,9 @@ type Account struct {
 	// Strangers is nil unless the daemon counts unfamiliar sources apart. Counters includes their failures.
 	Strangers *Strangers `json:"strangers,omitempty"`
 
+	// Stops holds all that hold anywhere, the widest first. It is nil in the answer to a sign-in or a flow.
+	Stops []Stop `json:"stops,omitzero"`
+
 	// The rest needs [smart], and is never in the answer to a sign-in or a flow. A [Page] leaves out the lists,
 	// which have the newest first.
 	Familiar []FamiliarSource `json:"familiar,omitempty"`
@@ -93,6 +96,8 @@ type Page struct {
 	Next  Cursor    `json:"next"`
 	// Scopes is nil on a daemon without [smart].
 	Scopes *ScopeCounts `json:"scopes,omitempty"`
+	// Waiting counts the accounts of all pages that are listed only because [Query.Waiting] asked.
+	Waiting int `json:"waiting,omitempty"`
 }
 
 // Cursor says where the next page starts. It is empty on the last page.

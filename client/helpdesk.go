@@ -32,7 +32,9 @@ func (c *Client) Unlock(ctx context.Context, user, note string) (Account, error)
 type Query struct {
 	// WouldLock asks for the accounts that a trial run would have locked instead.
 	WouldLock bool
-	After     Cursor
+	// Waiting adds the accounts that are not locked, but on which failures have caused a wait on the directory's count.
+	Waiting bool
+	After   Cursor
 	// Limit is 1 to 5,000; 0 means 100.
 	Limit int
 }
@@ -42,6 +44,9 @@ func (c *Client) Locked(ctx context.Context, query Query) (Page, error) {
 	values := url.Values{"locked": {"true"}}
 	if query.WouldLock {
 		values = url.Values{"would_lock": {"true"}}
+	}
+	if query.Waiting {
+		values.Set("waiting", "true")
 	}
 	if query.After != "" {
 		values.Set("after", string(query.After))

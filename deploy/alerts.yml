@@ -137,6 +137,22 @@ groups:
           summary: '{{ $labels.instance }} does not enforce, so no number of failures stops a guess.'
           action: During a trial run, silence this alert until the day that you mean to enforce. Otherwise remove "enforce = false" and reload.
 
+      - alert: FactorlockCannotClearDirectoryCount
+        # A single one can be a lock that came in between.
+        expr: increase(factorlock_directory_clear_errors_total[1h]) >= 2
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.instance }} failed to clear the directory''s count of failures, so people wait until it forgets them.'
+          action: Run "factorlock check". The audit log's "clear" lines have each error.
+
+      - alert: FactorlockPeopleWait
+        expr: max by (job) (factorlock_waiting_users) >= 3
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $value }} accounts wait on the directory''s count of failures, and their right passwords are refused at new places.'
+          action: '"factorlock locked" names them. Set smart.directory_count = "clear", or raise the directory''s threshold.'
+
       - alert: FactorlockStoreErrors
         # Errors of decoding have their own alert, FactorlockUnreadableRecords.
         expr: sum by (job, instance) (increase(factorlock_store_errors_total{op!="decode"}[10m])) >= 3

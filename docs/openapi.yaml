@@ -220,6 +220,7 @@ paths:
       parameters:
         - { name: locked, in: query, schema: { type: boolean, enum: [true] } }
         - { name: would_lock, in: query, schema: { type: boolean, enum: [true] } }
+        - { name: waiting, in: query, schema: { type: boolean }, description: "Adds to the locked accounts those that wait on the directory's count" }
         - { name: limit, in: query, schema: { type: integer, minimum: 1, maximum: 5000, default: 100 } }
         - { name: after, in: query, schema: { type: string }, description: The next of the page before }
       responses:
@@ -242,7 +243,30 @@ paths:
                       everyone: { type: integer }
                       strangers: { type: integer }
                       source: { type: integer }
+                  waiting: { type: integer, description: The accounts of all pages that only wait }
                   next: { type: string, nullable: true, description: Null on the last page }
+        default: { $ref: "#/components/responses/Problem" }
+  /v1/users/{user}/access:
+    get:
+      operationId: userAccess
+      summary: Whether the user's right password would be taken from one place. It changes nothing, and tries no password.
+      x-role: read
+      parameters:
+        - { $ref: "#/components/parameters/user" }
+        - { name: source, in: query, schema: { type: string, maxLength: 256 }, description: "Without it, the answer is for a sign-in that names no source" }
+        - { name: device, in: query, schema: { type: string }, description: One of the account's devices }
+      responses:
+        "200":
+          description: What stops her there. A password that is blocked doesn't show.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [allowed, stops]
+                properties:
+                  allowed: { type: boolean }
+                  stops: { type: array, items: { $ref: "#/components/schemas/Stop" } }
         default: { $ref: "#/components/responses/Problem" }
   /v1/users/{user}:
     get:
@@ -535,6 +559,31 @@ components:
         shared: { type: boolean, description: "That source stands for many people, and can't be allowed" }
         directory_count: { type: boolean, description: "Passwords get backoff, as they would trip the lockout of a directory that never forgets a failure" }
         shut: { type: boolean, description: "An administrator shut the account in the directory, and no unlock lifts that" }
+    Stop:
+      type: object
+      description: One thing that would refuse a right password now
+      additionalProperties: false
+      required: [kind, scope, until, way_in]
+      properties:
+        kind:
+          type: string
+          description: shut is disabled or expired in the directory, directory is its own lock, and blocked is the source
+          enum: [admin, shut, password_expired, directory, failures, guesses_per_month, backoff, directory_count, blocked]
+        scope: { type: string, enum: [everyone, strangers, source] }
+        source: { type: string }
+        shared: { type: boolean, description: The source stands for many people }
+        method: { type: string, description: The one whose failures caused it }
+        since: { type: string, format: date-time }
+        until: { type: string, format: date-time, nullable: true, description: Null if it doesn't end by itself }
+        by: { type: string }
+        note: { type: string }
+        way_in:
+          type: string
+          description: >-
+            allow: the stop's source, or if it has none, the user's. directory: ask whoever manages accounts there.
+            lift: the block, where the config leaves no other way.
+          enum: [allow, unlock, new_password, directory, lift]
+        trial: { type: boolean, description: A trial run doesn't enforce it }
     HistoryLine:
       type: object
       description: Like events of the last 30 days
@@ -787,6 +836,7 @@ components:
             locked: { type: boolean }
             counters: { $ref: "#/components/schemas/Counts" }
             guesses: { $ref: "#/components/schemas/Guesses" }
+        stops: { type: array, description: "For the help desk only; all that hold anywhere, the widest first", items: { $ref: "#/components/schemas/Stop" } }
         familiar: { $ref: "#/components/schemas/Familiar" }
         devices: { $ref: "#/components/schemas/Familiar" }
         source_locks:

@@ -33,6 +33,30 @@ func (e *Engine) status(s *subject) (Account, error) {
 	return account, err
 }
 
+// Access says whether the user's right password would be taken from a source, and if not, what stops it. The device is
+// one of [Account.Devices], or empty. Asking changes nothing and tries no password, so a password that is blocked doesn't show.
+func (e *Engine) Access(ctx context.Context, name, source, device string) (Access, error) {
+	if err := checkOrigin(Origin{Source: source}); err != nil {
+		return Access{}, err
+	}
+	if device != "" && !rules.IsDeviceName(device) {
+		return Access{}, fmt.Errorf("%w: give the device as the account shows it, which begins with \"device:\"", ErrInvalid)
+	}
+	s, err := e.find(ctx, name, ScopeAll)
+	// A failure that an outage has held up comes before any sign-in, so it comes before this too.
+	if err == nil && e.slots.owes(s.ID) {
+		_, err = s.apply(nil, noRule)
+	}
+	if err != nil {
+		return Access{}, err
+	}
+	l, err := s.peek()
+	if err != nil {
+		return Access{User: s.User}, err
+	}
+	return l.Access(rules.NewCaller(e.policy.Load(), rules.Flow{Kind: Login, Device: device}, Origin{Source: source}), e.blockOn), nil
+}
+
 // Lock locks an account until an administrator unlocks it.
 func (e *Engine) Lock(ctx context.Context, name, note string, origin Origin) (Account, error) {
 	if e.stateless() {
@@ -134,7 +158,7 @@ func (e *Engine) Allow(ctx context.Context, name, source string, origin Origin) 
 
 func (s *subject) helpDeskView() view {
 	unstored := s.engine.backlog.of(s.User)
-	return func(l rules.Ledger) Account { return l.Status(unstored) }
+	return func(l rules.Ledger) Account { return l.Status(unstored, s.engine.blockOn) }
 }
 
 func tellsStrangers(p *Policy) bool { return p.Smart != nil && p.Smart.FamiliarFor > 0 }

@@ -31,6 +31,13 @@ func (e *Engine) Blocks() []Block {
 	return blocks
 }
 
+func (e *Engine) blockOn(source string) *Block {
+	if block := e.sprays.Load().BlockOn(source); block != nil {
+		return blockFrom(*block)
+	}
+	return nil
+}
+
 // LiftBlock ends a block. What it stopped starts from nothing, and can be blocked again.
 func (e *Engine) LiftBlock(id string, origin Origin) (Block, error) {
 	lifted := e.sprays.Load().Lift(id)

@@ -38,3 +38,9 @@ type Voucher interface {
 	// would now refuse the right password, if its lockout has counted a failure, or if the entry doesn't show all that.
 	Vouch(ctx context.Context, user User) (string, error)
 }
+
+// CountClearer is a [Directory] that can do what [Smart.ClearDirectoryCount] asks.
+type CountClearer interface {
+	// ClearCount sets the count of the directory's own lockout to 0. It never lifts a lock, not even one that comes in between.
+	ClearCount(ctx context.Context, user User) error
+}

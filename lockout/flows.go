@@ -111,11 +111,10 @@ func (e *Engine) report(ctx context.Context, flowID, attemptID string, result Re
 	c.WouldBlock = result == Success && e.wouldBlock(f.user, c)
 	// A caller that hangs up must not take the result with it.
 	s, err := e.refresh(context.WithoutCancel(ctx), f.user)
-	var wasOpen, signedIn bool
+	var signedIn bool
 	var a rules.Attempt
 	report := change{binding: true, attemptID: attemptID, view: viewOf(c, false), rule: func(l rules.Ledger) (err error) {
-		a = l.Attempt(c, "")
-		if wasOpen, err = l.Report(c, attemptID, result); err == nil && complete {
+		if a, err = l.Report(c, attemptID, result); err == nil && complete {
 			signedIn, err = l.Complete(c)
 		}
 		return err
@@ -127,8 +126,11 @@ func (e *Engine) report(ctx context.Context, flowID, attemptID string, result Re
 		return Account{}, err
 	}
 	account, err := s.commit(report)
-	if err == nil && wasOpen && result == Failure {
+	if err == nil && a.Method != "" && result == Failure {
 		e.saw(a.Sighting(e.policy.Load(), s.User, "", ""), Verdict{Result: Failure})
+		if a.Method == e.policy.Load().PasswordMethod {
+			account = s.clearCount(ctx, a, report.view, account)
+		}
 	} else if err == nil && signedIn {
 		s.completed(ctx, c)
 	}

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/factorlock/factorlock/internal/leaf/turn"
@@ -158,25 +157,10 @@ func (g *guess) ask(ctx context.Context) *reply {
 	return r
 }
 
-// countAfter is the directory's count once it has given that result. When it will forget a failure is guessed from the one before.
-func countAfter(c *NativeCount, result Result) *NativeCount {
-	switch {
-	case c == nil || len(c.Forgotten) == 0:
-	case result == Success:
-		return &NativeCount{Threshold: c.Threshold}
-	case result == Failure:
-		return &NativeCount{Threshold: c.Threshold, Forgotten: append(slices.Clip(c.Forgotten), c.Forgotten[len(c.Forgotten)-1])}
-	}
-	return c
-}
-
 // conclude stores the verdict, and returns the one to answer with.
 func (g *guess) conclude(ctx context.Context, verdict Verdict) (_ Verdict, err error) {
-	// Where the oldest failure stands in for the time of the last change, the first has only now made one. Without it,
-	// a client that sends each password twice would add a repeat to the directory's count.
-	if verdict.Result == Failure && g.Form == "" && g.ChangeInferred && g.PasswordChanged.IsZero() && g.Native.Count != nil && g.countIsStale() &&
-		g.refresh(context.WithoutCancel(ctx)) == nil && g.ChangeInferred && g.Native.Count != nil && len(g.Native.Count.Forgotten) == 1 {
-		g.admission.Changed = g.PasswordChanged
+	if verdict.Result == Failure {
+		g.recount(ctx)
 	}
 	// An owed rule runs again after this request has ended, and must not keep the password in memory.
 	admission, answer := g.admission, new(Verdict)
@@ -186,6 +170,9 @@ func (g *guess) conclude(ctx context.Context, verdict Verdict) (_ Verdict, err e
 	}})
 	if err != nil {
 		return Verdict{}, err
+	}
+	if answer.Result == Failure && answer.Reason != ReasonRepeatedPassword {
+		g.account = g.clearCount(ctx, g.attempt, g.view(), g.account)
 	}
 	// Where nothing is stored, a flow can't remember that it passed.
 	if answer.Result == Success && (g.caller.Flow.Key == "" || g.engine.stateless()) {

@@ -14,6 +14,8 @@ import (
 type Query struct {
 	// WouldLock asks for the accounts that a trial run would have locked instead.
 	WouldLock bool
+	// Waiting adds the accounts that are not locked, but on which failures have caused a wait on the directory's count.
+	Waiting bool
 	// After is the Next of the page before.
 	After string
 	// Limit is 1 to 5,000; 0 means 100.
@@ -28,15 +30,17 @@ type Page struct {
 	// These count the accounts of all pages, by whom their widest lock holds for.
 	// On other pages than this one, they can include users who were deleted.
 	Everyone, Strangers, Sources int
+	// Waiting counts those that only wait.
+	Waiting int
 }
 
 // Locked lists locked accounts. It reads the stored records and the directory's own locks, never all users.
 func (e *Engine) Locked(ctx context.Context, query Query) (Page, error) {
-	found, err := e.page(listKey{wouldLock: query.WouldLock}, query.After, query.Limit, func(add func(User, *Lock)) error {
+	found, err := e.page(listKey{wouldLock: query.WouldLock, waiting: query.Waiting}, query.After, query.Limit, func(add func(User, *Lock)) error {
 		err := e.scan(ctx, !e.trustsQuiet(), func(user User, l rules.Ledger, err error) {
 			if err == nil {
 				summary := l.Summary()
-				add(user, query.pick(summary.Lock, summary.WouldLock))
+				add(user, query.pick(summary.Lock, summary.WouldLock, summary.Waits))
 			}
 		})
 		if err != nil || query.WouldLock {
@@ -53,20 +57,34 @@ func (e *Engine) Locked(ctx context.Context, query Query) (Page, error) {
 		page.count(other.lock)
 	}
 	for _, account := range page.Accounts {
-		page.count(query.pick(account.Lock, account.WouldLock))
+		page.count(query.pickOf(account))
 	}
 	return page, err
 }
 
+// onlyWaits stands in a list for the lock that an account doesn't have.
+var onlyWaits = &Lock{}
+
 func (p *Page) count(lock *Lock) {
+	if lock == onlyWaits {
+		p.Waiting++
+		return
+	}
 	*map[LockScope]*int{ForEveryone: &p.Everyone, ForStrangers: &p.Strangers, ForSource: &p.Sources}[lock.Scope()]++
 }
 
-func (q Query) pick(lock, wouldLock *Lock) *Lock {
-	if q.WouldLock {
+func (q Query) pick(lock, wouldLock *Lock, waits bool) *Lock {
+	switch {
+	case q.WouldLock:
 		return wouldLock
+	case lock == nil && waits && q.Waiting:
+		return onlyWaits
 	}
 	return lock
+}
+
+func (q Query) pickOf(a Account) *Lock {
+	return q.pick(a.Lock, a.WouldLock, slices.ContainsFunc(a.Stops, func(s Stop) bool { return s.Kind == StopDirectoryCount }))
 }
 
 // currentAccounts asks the directory about each user, since a side-car knows nothing of renames and deletions.
@@ -89,7 +107,7 @@ func (e *Engine) currentAccounts(ctx context.Context, users []lockedUser, query 
 	if err := group.Wait(); err != nil {
 		return nil, err
 	}
-	return slices.DeleteFunc(accounts, func(a Account) bool { return query.pick(a.Lock, a.WouldLock) == nil }), nil
+	return slices.DeleteFunc(accounts, func(a Account) bool { return query.pickOf(a) == nil }), nil
 }
 
 // ownName returns a name that leads the help desk back to this user: the DN, if the short one is also another's.

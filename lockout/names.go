@@ -57,6 +57,14 @@ type (
 	LockReason = rules.LockReason
 	// LockScope says whom a lock holds for.
 	LockScope = rules.LockScope
+	// Stop is one thing that would refuse a right password now.
+	Stop = rules.Stop
+	// StopKind says what a [Stop] is.
+	StopKind = rules.StopKind
+	// WayIn is the action that ends a [Stop] for the owner.
+	WayIn = rules.WayIn
+	// Access says whether a user's right password would be taken from one place.
+	Access = rules.Access
 	// HistoryLine stands for like events.
 	HistoryLine = rules.HistoryLine
 	// HistoryKind says what a [HistoryLine] counts.
@@ -102,6 +110,24 @@ const (
 	ForSource         = rules.ForSource
 )
 
+// The kinds of stop, and the ways in.
+const (
+	StopShut            = rules.StopShut
+	StopAdmin           = rules.StopAdmin
+	StopPasswordExpired = rules.StopPasswordExpired
+	StopDirectory       = rules.StopDirectory
+	StopFailures        = rules.StopFailures
+	StopGuessesPerMonth = rules.StopGuessesPerMonth
+	StopBackoff         = rules.StopBackoff
+	StopDirectoryCount  = rules.StopDirectoryCount
+	StopBlocked         = rules.StopBlocked
+	WayAllow            = rules.WayAllow
+	WayUnlock           = rules.WayUnlock
+	WayNewPassword      = rules.WayNewPassword
+	WayDirectory        = rules.WayDirectory
+	WayLift             = rules.WayLift
+)
+
 // The kinds of block.
 const (
 	BlockSource   = rules.BlockSource
@@ -141,6 +167,8 @@ const (
 	EventSprayedPassword = rules.EventSprayedPassword
 	EventForget          = rules.EventForget
 	EventAllow           = rules.EventAllow
+	EventWait            = rules.EventWait
+	EventClear           = rules.EventClear
 )
 
 // The reasons of events.

@@ -30,9 +30,9 @@ func (u lockedUser) sortKey() string { return strings.ToLower(u.Name) + "\x00" +
 
 // listKey says what a list selects, and where its next page begins.
 type listKey struct {
-	wouldLock, unlocking bool
-	selection            rules.Selection
-	cursor               string
+	wouldLock, waiting, unlocking bool
+	selection                     rules.Selection
+	cursor                        string
 }
 
 // keptLists lets one scan serve all pages of a list. A scan for each would take the square of the time.

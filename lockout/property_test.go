@@ -204,7 +204,7 @@ func TestEngineAgreesWithTheModel(outer *testing.T) {
 	})
 	outer.Log(reached)
 	for _, state := range hardStates {
-		// The race detector's shorter run may miss one.
+		// A shorter run may miss one.
 		if reached[state] == 0 && volume(10) == 10 && !outer.Failed() {
 			outer.Errorf("never reached: %s", state)
 		}

@@ -38,7 +38,7 @@ func TestEngineReachesTheRulesThroughFewOperations(t *testing.T) {
 			}
 		}
 	}
-	if t.Log(len(operations), operations); len(operations) > 34 {
+	if t.Log(len(operations), operations); len(operations) > 36 {
 		t.Errorf("there are %d operations", len(operations))
 	}
 }

@@ -24,11 +24,14 @@ type countingDirectory struct {
 	window    time.Duration
 	// hidesCount takes rule 14 out, and hidesChanges shows no change of password.
 	hidesCount, hidesChanges bool
+	showsLock                bool
 
 	mu        sync.Mutex
 	passwords map[string]string
 	failures  map[string][]time.Time
 	locks     int
+	// clearErr fails each clear.
+	clearErr error
 }
 
 var directoryStyles = []string{"Active Directory", "OpenLDAP", "OpenLDAP, never forgetting", "389 DS"}
@@ -55,6 +58,9 @@ func (d *countingDirectory) show(entry Entry, err error) (Entry, error) {
 		return entry, err
 	}
 	ends := d.forgotten(entry.ID)
+	if len(ends) >= d.threshold && d.showsLock {
+		entry.Native.Lock = &Lock{Reason: LockedByDirectory, Until: ends[len(ends)-d.threshold]}
+	}
 	if entry.Native.Failures = new(len(ends)); !d.hidesCount {
 		entry.Native.Count = &NativeCount{Threshold: d.threshold, Forgotten: ends}
 	}
@@ -95,6 +101,18 @@ func (d *countingDirectory) Unlock(_ context.Context, entry Entry) error {
 	defer d.mu.Unlock()
 	d.failures[entry.ID] = nil
 	return nil
+}
+
+func (d *countingDirectory) ClearCount(_ context.Context, user User) error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if len(d.forgotten(user.ID)) >= d.threshold {
+		return ErrLocked
+	}
+	if d.clearErr == nil {
+		d.failures[user.ID] = nil
+	}
+	return d.clearErr
 }
 
 // siege is a world on a clock that the test moves, with a seeded source of choices.
@@ -186,7 +204,8 @@ func (s *siege) fillRecord() {
 
 // holds runs a bound's property on several seeds, each with its own limits. Then it takes out each mechanism
 // that the property guards, and expects some seed to break it.
-func holds(t *testing.T, property func(*siege) error, without map[string]func(*siege)) {
+func holds(t *testing.T, property func(*siege) error, without map[string]func(*siege), setUp ...func(*siege)) {
+	t.Parallel()
 	run := func(seed uint64, weaken func(*siege)) error {
 		random := rand.New(rand.NewPCG(seed, 2))
 		limits := Limits{MaxFailures: 1 + random.IntN(5), MaxConsecutive: 1000}
@@ -198,6 +217,9 @@ func holds(t *testing.T, property func(*siege) error, without map[string]func(*s
 		s := newSiege(t, seed, policy)
 		s.native.style, s.native.threshold = directoryStyles[seed%4], max(limits.MaxFailures+2, choose(s, 3, 4, 5, 10))
 		s.native.window, s.native.hidesChanges = choose(s, 5*time.Minute, 30*time.Minute, 12*time.Hour), s.IntN(3) == 0
+		for _, step := range setUp {
+			step(s)
+		}
 		weaken(s)
 		s.restart()
 		return property(s)

@@ -64,12 +64,6 @@ func (s *subject) read(lookUp func() (Entry, error)) error {
 
 func (s *subject) isShut() bool { return s.Native.Lock != nil && s.Native.Lock.Shut }
 
-// countIsStale is for rule 14, which goes by the directory's count.
-func (s *subject) countIsStale() bool {
-	e, policy := s.engine, s.engine.policy.Load()
-	return policy.Smart != nil && !policy.Trial && !e.stateless() && e.failedBinds.since(s.ID, s.countedAt)
-}
-
 // load makes Stored current. Unless fresh is set, a copy that is still good will do.
 func (s *subject) load(fresh bool) (err error) {
 	e := s.engine

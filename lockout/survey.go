@@ -26,6 +26,8 @@ type Survey struct {
 	StrangersLocked int
 	SourceLocked    int
 	WouldLock       int
+	// Waiting counts the accounts on which failures have caused a wait on the directory's count that has an end, locked or not.
+	Waiting int
 	// RecentlyFailed counts the accounts whose last failure is under 15 minutes old.
 	RecentlyFailed int
 	// Unreadable counts the records that are damaged or from a newer version.
@@ -78,6 +80,9 @@ func (s *Survey) add(user User, summary rules.Summary) {
 		}
 	} else if summary.WouldLock != nil {
 		s.WouldLock++
+	}
+	if summary.Waits {
+		s.Waiting++
 	}
 	if summary.FailedRecently {
 		s.RecentlyFailed++

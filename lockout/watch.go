@@ -38,7 +38,7 @@ func (e *Engine) withhold(user User, a rules.Attempt, refusal error) {
 func (e *Engine) wouldBlock(user User, c rules.Caller) bool {
 	policy := e.policy.Load()
 	seen := rules.Attempt{Caller: c}.Sighting(policy, user, "", "")
-	return policy.Trial && seen != nil && e.sprays.Load().BlockOn(seen.Source) != nil
+	return policy.Trial && seen != nil && e.blockOn(seen.Source) != nil
 }
 
 // pace keeps a burst of strangers' passwords from outrunning the block that it will bring about. done is nil if nothing is held.

@@ -72,6 +72,14 @@ func (t *slotTable) debtors() (users []User) {
 	return users
 }
 
+func (t *slotTable) owes(id string) bool {
+	s := t.acquire(id)
+	defer t.release(s)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return len(s.owed) > 0
+}
+
 func (e *Engine) owe(p *pending) {
 	s := e.slots.acquire(p.entry.ID)
 	defer e.slots.release(s)

@@ -31,6 +31,7 @@ func readSmart(t value) *lockout.Smart {
 	const needsFamiliar = `needs familiar sources, which familiar_for = "0s" turns off; remove one of the two`
 	bySource.failIf(s.LockBySource && s.FamiliarFor == 0, needsFamiliar)
 	guesses.failIf(s.GuessesPerMonth > 0 && s.FamiliarFor == 0, needsFamiliar)
+	s.ClearDirectoryCount = choice(t.key("directory_count"), "wait", "clear") == "clear"
 	spray := t.key("spray").table()
 	accounts := spray.key("accounts")
 	accounts.failIf(accounts.raw == int64(1), "would block at the first typing error; use 2 to %d, or 0 to block nothing", lockout.MaxSprayAccounts)

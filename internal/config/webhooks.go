@@ -11,7 +11,7 @@ import (
 var (
 	// usualEvents never grows: a receiver that lists none would get a type that it has never seen.
 	usualEvents   = []string{"lock", "unlock", "block", "sprayed_password_used"}
-	webhookEvents = slices.Concat(usualEvents, []string{"guesses_per_month", "password_known", "allow", "directory_lock"})
+	webhookEvents = slices.Concat(usualEvents, []string{"guesses_per_month", "password_known", "allow", "directory_lock", "wait"})
 )
 
 func readWebhooks(v value) (hooks []Webhook) {

@@ -26,6 +26,7 @@ func (c call) account(a lockout.Account) client.Account {
 // helpDeskAccount adds what only the help desk may see.
 func (c call) helpDeskAccount(a lockout.Account) client.Account {
 	account := c.account(a)
+	account.Stops = stopsOf(a.Stops)
 	if d := a.Diagnosis; d != nil {
 		account.Diagnosis = &client.Diagnosis{Cause: client.Cause(d.Cause), Text: d.Text}
 	}
@@ -44,6 +45,17 @@ func (c call) helpDeskAccount(a lockout.Account) client.Account {
 		})
 	}
 	return account
+}
+
+func stopsOf(list []lockout.Stop) []client.Stop {
+	stops := make([]client.Stop, len(list))
+	for i, s := range list {
+		stops[i] = client.Stop{
+			Kind: client.StopKind(s.Kind), Scope: client.Scope(s.Scope), Source: s.Source, Shared: s.Shared, Method: string(s.Method),
+			Since: timeOf(s.Since), Until: timeOf(s.Until), By: s.By, Note: s.Note, WayIn: client.WayIn(s.WayIn), Trial: s.Trial,
+		}
+	}
+	return stops
 }
 
 func familiarLines(list []lockout.FamiliarSource) (lines []client.FamiliarSource) {

@@ -21,6 +21,21 @@ func userStatus(c call) (any, error) {
 	return answer, nil
 }
 
+func userAccess(c call) (any, error) {
+	values, err := url.ParseQuery(c.URL.RawQuery)
+	for key, given := range values {
+		// A mistyped key would get the answer for another place.
+		if key != "source" && key != "device" || len(given) > 1 {
+			err = lockout.ErrInvalid
+		}
+	}
+	if err != nil {
+		return nil, problem(client.CodeInvalidRequest, "the query takes one source and one device, and nothing else")
+	}
+	access, err := c.Engine.Access(c.Context(), c.PathValue("user"), values.Get("source"), values.Get("device"))
+	return client.Access{Allowed: access.Allowed, Stops: stopsOf(access.Stops)}, c.about(lockout.Account{User: access.User}, err)
+}
+
 func withNote(action func(*lockout.Engine, context.Context, string, string, lockout.Origin) (lockout.Account, error)) func(call) (any, error) {
 	return func(c call) (any, error) {
 		var body struct {
@@ -36,8 +51,8 @@ func withNote(action func(*lockout.Engine, context.Context, string, string, lock
 
 func listLocked(c call) (any, error) {
 	values, err := url.ParseQuery(c.URL.RawQuery)
-	query := lockout.Query{WouldLock: values.Get("would_lock") == "true", After: values.Get("after")}
-	if err != nil || query.WouldLock == (values.Get("locked") == "true") {
+	query := lockout.Query{WouldLock: values.Get("would_lock") == "true", Waiting: values.Get("waiting") == "true", After: values.Get("after")}
+	if err != nil || query.WouldLock == (query.Waiting || values.Get("locked") == "true") {
 		return nil, problem(client.CodeInvalidRequest, "ask for either locked=true or would_lock=true; all users are never listed")
 	}
 	if limit := values.Get("limit"); limit != "" {
@@ -46,7 +61,7 @@ func listLocked(c call) (any, error) {
 		}
 	}
 	page, err := c.Engine.Locked(c.Context(), query)
-	answer := client.Page{Users: make([]client.Account, len(page.Accounts)), Next: client.Cursor(page.Next)}
+	answer := client.Page{Users: make([]client.Account, len(page.Accounts)), Next: client.Cursor(page.Next), Waiting: page.Waiting}
 	if c.Engine.Policy().Smart != nil {
 		answer.Scopes = &client.ScopeCounts{Everyone: page.Everyone, Strangers: page.Strangers, Source: page.Sources}
 	}

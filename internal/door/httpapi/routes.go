@@ -51,6 +51,7 @@ var routes = []route{
 	{http.MethodGet, "/v1/capabilities", anyRole, http.StatusOK, capabilities},
 	{http.MethodGet, "/v1/users", readers, http.StatusOK, listLocked},
 	{http.MethodGet, "/v1/users/{user}", readers, http.StatusOK, userStatus},
+	{http.MethodGet, "/v1/users/{user}/access", readers, http.StatusOK, userAccess},
 	{http.MethodGet, "/v1/blocks", readers, http.StatusOK, listBlocks},
 	{http.MethodGet, "/v1/report", readers, http.StatusOK, siteReport},
 	{http.MethodGet, sourcePath, readers, http.StatusOK, sourceActivity},

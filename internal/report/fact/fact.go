@@ -55,6 +55,9 @@ const (
 	LockLifted  // an enforced lock has ended, by an unlock or an allow; the detail says by whom
 	BlockBegan  // the detail is the block's kind
 	SprayedUsed // the detail is the cause of the exposure
+	WaitBegan   // on the directory's count; the detail is its scope
+	CountCleared
+	ClearFailed
 	Unreadable
 	Other // of a kind that is not known here, and is only in the audit log
 
@@ -111,6 +114,11 @@ func appendFacts(facts []Fact, event *lockout.Event) []Fact {
 		add(BlockBegan, string(event.Block.Kind))
 	case lockout.EventSprayedPassword:
 		add(SprayedUsed, string(lockout.CauseSprayedPassword))
+	case lockout.EventWait:
+		add(WaitBegan, string(event.Lock.Scope()))
+	case lockout.EventClear:
+		also(event.Err == nil, CountCleared, "")
+		also(event.Err != nil, ClearFailed, "")
 	case lockout.EventUnreadable:
 		add(Unreadable, "")
 	default:

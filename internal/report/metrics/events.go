@@ -44,6 +44,12 @@ func (m *Metrics) Observe(event lockout.Event) {
 			m.allows.Inc()
 		case fact.LockLifted:
 			m.unlocks.WithLabelValues(f.Detail).Inc()
+		case fact.WaitBegan:
+			m.waits.Inc()
+		case fact.CountCleared:
+			m.clears.Inc()
+		case fact.ClearFailed:
+			m.clearErrors.Inc()
 		case fact.Unreadable:
 			m.storeErrors.WithLabelValues(opDecode).Inc()
 		}

@@ -29,6 +29,7 @@ type Metrics struct {
 	attempts, lockouts, unlocks, wouldRefuse, wouldLock, storeErrors  *prometheus.CounterVec
 	unknownUsers, adminLocks, conflicts, auditErrors                  prometheus.Counter
 	strangerLockouts, sourceLockouts, guessLimits, blocked, exposures *prometheus.CounterVec
+	waits, clears, clearErrors                                        prometheus.Counter
 	repeats, sprayedUsed, held, allows                                prometheus.Counter
 	storeTime, directoryTime, requestTime                             *prometheus.HistogramVec
 }
@@ -70,6 +71,9 @@ func New(version string, state func() State) *Metrics {
 		sprayedUsed:      counters("sprayed_passwords_used_total", "Users whose own password proved to be a sprayed one.").WithLabelValues(),
 		sourceLockouts:   counters("source_lockouts_total", "Locks that hold at one source only.", "method"),
 		guessLimits:      counters("guess_limits_reached_total", "Times that strangers or a source reached guesses_per_month on an account.", "scope"),
+		waits:            counters("waits_total", "Waits on the directory's own count that failures have caused.").WithLabelValues(),
+		clears:           counters("directory_clears_total", "Times that the directory's own count was cleared after a counted failure.").WithLabelValues(),
+		clearErrors:      counters("directory_clear_errors_total", "Times that it could not be cleared.").WithLabelValues(),
 		held:             counters("held_passwords_total", "Passwords that were refused unchecked, as the directory was close to locking the account.").WithLabelValues(),
 		allows:           counters("allows_total", "Sources that an administrator made familiar.").WithLabelValues(),
 		exposures:        counters("exposures_total", "Signs that someone else knows a user's password.", "cause"),

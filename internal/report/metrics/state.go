@@ -70,6 +70,7 @@ func (c stateCollector) Collect(out chan<- prometheus.Metric) {
 		gauge("locked_users", "Accounts that are locked for everyone.", survey.Locked, nil)
 		gauge("strangers_locked_users", "Accounts that are locked for strangers only.", survey.StrangersLocked, nil)
 		gauge("source_locked_users", "Accounts that are locked at single sources only.", survey.SourceLocked, nil)
+		gauge("waiting_users", "Accounts on which failures have caused a wait on the directory's own count.", survey.Waiting, nil)
 		gauge("would_lock_users", "Accounts that enforcement would lock.", survey.WouldLock, nil)
 		gauge("recently_failed_users", "Accounts with a failure in the last 15 minutes.", survey.RecentlyFailed, nil)
 		gauge("unreadable_records", "Records that are damaged or from a newer version.", survey.Unreadable, nil)

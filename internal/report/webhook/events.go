@@ -19,6 +19,7 @@ var typeOf = [fact.Kinds]lockout.EventKind{
 	fact.GuessesSpent:  typeGuessLimit,
 	fact.LockLifted:    lockout.EventUnlock,
 	fact.Allowed:       lockout.EventAllow,
+	fact.WaitBegan:     lockout.EventWait,
 	fact.BlockBegan:    lockout.EventBlock,
 	fact.SprayedUsed:   lockout.EventSprayedPassword,
 	fact.PasswordKnown: typePasswordKnown,

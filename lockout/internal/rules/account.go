@@ -24,6 +24,9 @@ type Account struct {
 	// Strangers is nil unless they have counters of their own.
 	Strangers *Strangers
 
+	// Stops is for the help desk only. It holds all that hold anywhere, the widest first.
+	Stops []Stop
+
 	// The rest needs a smart policy, and is for the help desk only. Lists have the newest first.
 	Familiar, Devices []FamiliarSource
 	// SourceLocks holds every lock of a single source, also beneath a wider one. A trial run doesn't enforce them.

@@ -14,7 +14,7 @@ func (l *ledger) Lock(origin Origin, note string) {
 		since = l.AdminLock.Since
 	}
 	l.AdminLock = &adminLock{Since: since, By: clip(origin.By, byRoom), Note: clip(note, noteRoom)}
-	l.emit(Event{Kind: EventLock, Reason: string(LockedByAdmin), Origin: origin, Note: note, Lock: l.ownLock()})
+	l.emit(Event{Kind: EventLock, Reason: string(LockedByAdmin), Origin: origin, Note: note, Lock: l.ownLock().asLock()})
 	l.note(historyLine{Kind: HistoryLock, Reason: string(LockedByAdmin), By: origin.By, Last: l.now})
 	l.state = changed
 }
@@ -53,7 +53,7 @@ func (l *ledger) Selects(s Selection) (lock *Lock, exposed Cause) {
 func (l *ledger) Unlock(u Unlocking) {
 	event := Event{Reason: UnlockByAdmin, Origin: u.Origin, Note: u.Note}
 	if u.Only == nil {
-		event.Lock = cmp.Or(l.ownLock(l.sidesInUse()...), u.Lifted, l.endlessHold(strangers))
+		event.Lock = cmp.Or(l.ownLock(l.sidesInUse()...).asLock(), u.Lifted, l.endlessHold(strangers))
 	} else {
 		event.Lock, _ = l.Selects(*u.Only)
 		event.Trial = l.policy.Trial

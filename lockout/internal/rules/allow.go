@@ -55,10 +55,11 @@ func (l *ledger) Allow(source string, origin Origin) error {
 	}
 	event := Event{Kind: EventAllow, Origin: origin, Note: cmp.Or(p.device, p.name)}
 	if s := l.standingAt(p).password; s.Key != "" {
-		event.Lock = cmp.Or(l.lockOn(s), l.endlessHold(s))
+		event.Lock = cmp.Or(first(l.locksOn(s), byFailures).asLock(), l.endlessHold(s))
 		event.Trial = l.policy.Trial && event.Lock != nil
 		l.setCounter(s, l.policy.PasswordMethod, nil)
 		drop(l, &l.Wrong, changed, func(w wrongPassword) bool { return w.side == s })
+		l.markCount()
 	}
 	l.emit(event)
 	l.note(historyLine{Kind: HistoryUnlock, Reason: string(EventAllow), By: origin.By, Source: event.Note, Last: l.now})

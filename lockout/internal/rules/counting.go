@@ -15,13 +15,19 @@ func (l *ledger) Start(c Caller) error { return l.allow(l.Attempt(c, "")) }
 
 // allow says whether the attempt's flow may go on.
 func (l *ledger) allow(a Attempt) error {
-	f := a.Flow
+	if err := l.mayRun(a.Flow); err != nil || a.Flow.Kind != Login {
+		return err
+	}
+	// Rule 8: while an account is locked, nothing of a login flow is verified, counted or completed.
+	return l.refusal(first(l.locks(a.password, a.side), enforced))
+}
+
+func (l *ledger) mayRun(f Flow) error {
 	if !f.Expires.IsZero() && !l.now.Before(f.Expires) {
 		return ErrFlowExpired
 	}
 	if f.Kind == Login {
-		// Rule 8: while an account is locked, nothing of a login flow is verified, counted or completed.
-		return l.lock(a.password, a.side).refusal()
+		return nil
 	}
 	// Rule 7: an unlock flow runs only on an account that a method in unlock.reset locked, never on an
 	// administrator's lock, and at most unlock.max_unlocks times between two completed sign-ins.
@@ -64,6 +70,8 @@ type Admission struct {
 	at          time.Time
 	// inForm marks a password that can fail although it is right.
 	inForm bool
+	// countsAgain marks one that was wrong before, and is no repeat all the same.
+	countsAgain bool
 }
 
 // WouldRefuse is the event of a refusal that a trial run doesn't make.
@@ -74,61 +82,32 @@ func (a Attempt) WouldRefuse(refusal error) Event {
 }
 
 // admit says whether a credential may be checked now: only while failures plus open attempts are under the budget.
-func (l *ledger) admit(a Attempt) error {
-	if err := l.allow(a); err != nil || l.policy.Trial {
-		return err
+// It hands back a wait on the directory's count, since a repeat is answered as such even then.
+func (l *ledger) admit(a Attempt) (_ Admission, countStop *Stop, _ error) {
+	if err := l.mayRun(a.Flow); err != nil {
+		return Admission{}, nil, err
 	}
-	if err := l.methodRefusal(a); err != nil {
-		return err
+	stops := l.stops(a)
+	stop := first(stops, enforced)
+	if stop != nil && stop.Kind != StopDirectoryCount {
+		return Admission{}, nil, l.refusal(stop)
 	}
 	open := l.countOpen(func(o openAttempt) bool { return o.side == a.side && o.Method == a.Method })
-	if open >= l.remaining(a.side, a.Method) || open > 0 && l.policy.limits(a.Method).Backoff.enabled() || l.monthIsTaken(a) {
-		return ErrNoTurn
+	if !l.policy.Trial && (open >= l.remaining(a.side, a.Method) || open > 0 && l.policy.limits(a.Method).Backoff.enabled() || l.monthIsTaken(a)) {
+		return Admission{}, nil, ErrNoTurn
 	}
-	return nil
-}
-
-// methodRefusal is the method's own reason to refuse an attempt.
-func (l *ledger) methodRefusal(a Attempt) error {
-	// Rule 7: a method whose own budget is spent can't be tried in an unlock flow.
-	if l.spent(a.side, a.Method) {
-		return fmt.Errorf("%w: %s has no attempts left", ErrLocked, a.Method)
-	}
-	if l.monthLeft(a.began, a.Method) <= 0 {
-		return l.lockOn(a.began).refusal()
-	}
-	if wait := l.waitLeft(a.side, a.Method); wait > 0 {
-		return &WaitError{Err: ErrBackoff, RetryAfter: wait}
-	}
-	return nil
-}
-
-// waitLeft is positive while the method is backing off.
-func (l *ledger) waitLeft(s side, method Method) time.Duration {
-	c := l.counter(s, method)
-	if wait := l.policy.limits(method).Backoff.wait(c.Failures); wait > 0 {
-		return c.Last.Add(wait).Sub(l.now)
-	}
-	return 0
-}
-
-// wouldRefuse is the refusal that a trial run withholds.
-func (l *ledger) wouldRefuse(a Attempt) error {
-	if !l.policy.Trial {
-		return nil
-	}
-	if err := l.failureLock(a.password, a.side).refusal(); err != nil {
-		return err
-	}
-	return l.methodRefusal(a)
+	return Admission{Attempt: a, Withheld: l.refusal(first(stops, inTrial)), at: l.now}, stop, nil
 }
 
 // withheld is the reason that enforcement would have given. A block comes before the record.
 func (l *ledger) withheld(a Attempt) string {
-	if a.WouldBlock && a.stranger {
+	switch {
+	case !l.policy.Trial:
+		return ""
+	case a.WouldBlock && a.stranger:
 		return ReasonBlocked
 	}
-	return refusalReason(l.wouldRefuse(a))
+	return refusalReason(l.refusal(first(l.stops(a), inTrial)))
 }
 
 func (l *ledger) remaining(s side, method Method) int {
@@ -148,7 +127,7 @@ func (l *ledger) conclude(a Attempt, verdict Verdict) error {
 		return err
 	}
 	if a.Flow.Kind == SelfUnlock && l.spent(a.side, a.Method) {
-		return l.methodRefusal(a)
+		return l.refusal(first(l.stops(a), byFailures))
 	}
 	event := a.event(verdict.Result, verdict.Reason)
 	if verdict.Result == Success {
@@ -177,7 +156,7 @@ func (l *ledger) mayCount(a Attempt) error {
 	if a.Flow.Kind != Login {
 		return nil
 	}
-	return l.ownLock(a.side).refusal()
+	return l.refusal(l.ownLock(a.side))
 }
 
 // fail is rule 2: a failed attempt adds one to that method's counter.

@@ -131,7 +131,7 @@ func (l *ledger) blockedCause(h history) (_ *Diagnosis, last time.Time) {
 func (l *ledger) directoryCountCause() *Diagnosis {
 	var waiting []string
 	for _, s := range l.sidesInUse() {
-		if l.directoryWait(s, false) > 0 && l.lock(s) == nil {
+		if stop := first(append(l.locks(s), l.waits(s, l.policy.PasswordMethod)...), enforced); stop != nil && stop.Kind == StopDirectoryCount {
 			waiting = append(waiting, s.inWords())
 		}
 	}

@@ -39,6 +39,10 @@ const (
 	// The Reason of an EventForget is [CauseSprayedPassword] where rule 11 removed it.
 	EventForget EventKind = "forget"
 	EventAllow  EventKind = "allow"
+	// EventWait is the start of a wait on the directory's count. Its Lock says who waits, and until when.
+	EventWait EventKind = "wait"
+	// EventClear follows a try at clearing the directory's count, which has failed if there is an Err.
+	EventClear EventKind = "clear"
 )
 
 // The reasons of an [EventUnlock].
@@ -101,7 +105,7 @@ type Event struct {
 	NameTag uint32
 	// Causes lists, for the [EventBlock] of a password, the users on whom that password has lately failed.
 	Causes *[]User
-	// Err is the cause of an [Errored] attempt or an [EventUnreadable].
+	// Err is the cause of an [Errored] attempt, an [EventUnreadable] or a failed [EventClear].
 	Err error
 }
 

@@ -20,12 +20,15 @@ type Ledger interface {
 	// Admit says whether the engine may check a password now, and Conclude applies the verdict and returns the one to answer with.
 	Admit(a Attempt, password, form string) (Admission, error)
 	Conclude(a Admission, verdict Verdict) (Verdict, error)
-	// Reserve admits an attempt that the caller checks, and Report closes it. Withdraw takes back one whose caller never learnt of it.
+	// Reserve admits an attempt that the caller checks, and Report closes it. The attempt that
+	// Report returns has no method if it was closed before. Withdraw takes back one whose caller never learnt of it.
 	Reserve(a Attempt, id string) (Admission, error)
-	Report(c Caller, id string, result Result) (wasOpen bool, _ error)
+	Report(c Caller, id string, result Result) (wasOpen Attempt, _ error)
 	Withdraw(id string)
 	// Complete ends a flow, and reports whether that proved who the user is.
 	Complete(c Caller) (proved bool, _ error)
+	// Cleared notes what came of clearing the directory's count after the attempt's failure.
+	Cleared(a Attempt, err error)
 	Sprayed(hit spray.Hit)
 
 	// These are the help desk's.
@@ -37,7 +40,8 @@ type Ledger interface {
 
 	// Account is what a caller is shown, and Status what the help desk is.
 	Account(c Caller, brief bool) Account
-	Status(unstored Backlog) Account
+	Status(unstored Backlog, blockOn BlockFinder) Account
+	Access(c Caller, blockOn BlockFinder) Access
 	Summary() Summary
 
 	// Rewrite adds to the history, and has the record stored even if nothing else has changed.
@@ -79,6 +83,9 @@ type ledger struct {
 	stateless bool
 	// capacity is the store's, in bytes.
 	capacity int
+
+	// clearFailed is set while the rules work out who waits after a clear that failed.
+	clearFailed bool
 
 	events []Event
 	// timeEvents counts those that only time brought about.

@@ -36,6 +36,8 @@ type Smart struct {
 	LockBySource bool
 	// GuessesPerMonth is rule 13: each side but the owner's gets this many wrong passwords in 30 days. 0 turns it off.
 	GuessesPerMonth int
+	// ClearDirectoryCount has rule 14 clear the directory's count after a counted failure, instead of waiting until it forgets.
+	ClearDirectoryCount bool
 }
 
 // Spray is rule 11: a source or a password that fails on Accounts names within Window is blocked until

@@ -33,6 +33,9 @@ type record struct {
 	// Writes holds the stamps of the last writes, so that a writer who got no answer can tell whether it landed.
 	Writes  []string `json:"writes,omitempty"`
 	History history  `json:"history,omitempty"` // (2)
+
+	// waitEnds (3) is set while a side waits on the directory's count. It is stored among Barred, under [waitTag].
+	waitEnds time.Time
 }
 
 // part is what one rule keeps in the record. A rule with stored state needs a field above and a part in the

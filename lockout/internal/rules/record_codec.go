@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"unicode/utf8"
 )
 
@@ -17,6 +18,9 @@ const (
 	// recordVersion is the newest, which only a smart policy writes. A record that format 1 can hold is written as that, for older daemons.
 	recordVersion = 3
 )
+
+// waitTag is too short to be a source's. Every reader of format 3 takes such an entry, and drops it when it ends.
+const waitTag = "wait"
 
 // Room in the record for text that callers choose, in encoded bytes.
 const (
@@ -67,6 +71,10 @@ func (r *record) decode(data []byte) error {
 	if err := decoder.Decode(r); err != nil {
 		return err
 	}
+	if i := slices.IndexFunc(r.Barred, func(b barredSource) bool { return b.Tag == waitTag }); i >= 0 {
+		r.waitEnds = r.Barred[i].Until
+		r.Barred = slices.Delete(r.Barred, i, i+1)
+	}
 	for _, p := range parts {
 		if err := p.check(r); err != nil {
 			return err
@@ -95,7 +103,11 @@ func (r *record) encode(capacity int, hasSides bool) ([]byte, error) {
 		}
 		r.Quiet = r.Quiet && r.Version > 1
 		buffer.Reset()
-		if err := encoder.Encode(r); err != nil {
+		stored := *r
+		if !r.waitEnds.IsZero() {
+			stored.Barred = append(slices.Clip(r.Barred), barredSource{waitTag, r.waitEnds})
+		}
+		if err := encoder.Encode(&stored); err != nil {
 			return nil, err
 		}
 		data := bytes.TrimSuffix(buffer.Bytes(), []byte("\n"))

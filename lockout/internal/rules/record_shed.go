@@ -1,6 +1,9 @@
 package rules
 
-import "slices"
+import (
+	"slices"
+	"time"
+)
 
 // shed drops the least valuable thing in a full record, and never a count or a lock that holds for anyone.
 // A dropped flow can still complete, but resets no counter. hasSides says that rule 10 is on.
@@ -31,6 +34,8 @@ func (r *record) shed(hasSides bool) bool {
 		r.AdminLock.Note = ""
 	case len(r.Wrong) > 0:
 		r.Wrong = r.Wrong[1:]
+	case !r.waitEnds.IsZero():
+		r.waitEnds = time.Time{}
 	case r.dropOrphan():
 	case len(r.Devices) > 1:
 		r.Devices = r.withoutLeastUsed(r.Devices)

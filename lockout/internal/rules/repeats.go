@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"cmp"
 	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/binary"
@@ -59,12 +60,12 @@ func (l *ledger) knownWrong(p Admission) *wrongPassword {
 	return nil
 }
 
-func (l *ledger) Admit(a Attempt, password, form string) (p Admission, err error) {
-	if err := l.admit(a); err != nil {
+func (l *ledger) Admit(a Attempt, password, form string) (Admission, error) {
+	p, countStop, err := l.admit(a)
+	if err != nil {
 		return p, err
 	}
-	p = Admission{Attempt: a, Withheld: l.wouldRefuse(a), at: l.now, inForm: form != ""}
-	if !p.inForm {
+	if p.inForm = form != ""; !p.inForm {
 		p.Changed = l.entry.PasswordChanged
 	}
 	// Anyone can choose a form. Sent and never counted, it would give strangers binds for nothing.
@@ -74,19 +75,20 @@ func (l *ledger) Admit(a Attempt, password, form string) (p Admission, err error
 	if p.KnownWrong = l.knownWrong(p) != nil; l.policy.Trial {
 		return p, nil
 	}
-	if p.Repeat = l.holdsBack(p); !p.Repeat {
-		p.Repeat, err = l.sparePassword(p)
+	if p.Repeat = l.holdsBack(p); !p.Repeat && l.wrongAt(p) >= 0 {
+		countStop = cmp.Or(l.spareRepeat(&p), countStop)
 	}
 	if p.Repeat {
 		l.emit(a.event(repeated.Result, repeated.Reason))
+		return p, nil
 	}
-	return p, err
+	return p, l.refusal(countStop)
 }
 
 // Conclude is rule 9: the same wrong password counts once.
 func (l *ledger) Conclude(p Admission, verdict Verdict) (Verdict, error) {
 	a := p.Attempt
-	if verdict.Result == Failure && l.wrongAt(p) >= 0 {
+	if verdict.Result == Failure && l.wrongAt(p) >= 0 && !p.countsAgain {
 		if err := l.mayCount(a); err != nil {
 			return verdict, err
 		}
@@ -95,12 +97,12 @@ func (l *ledger) Conclude(p Admission, verdict Verdict) (Verdict, error) {
 			l.rememberWrong(p)
 		}
 		l.emit(a.event(repeated.Result, repeated.Reason))
-		l.noteEndlessHold(a)
+		l.noteCount(a)
 		return repeated, nil
 	}
 	err := l.conclude(a, verdict)
 	if err == nil && verdict.Result == Failure {
-		l.noteEndlessHold(a)
+		l.noteCount(a)
 	}
 	switch {
 	case err != nil || p.fingerprint == "" || l.stateless:

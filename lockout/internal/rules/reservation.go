@@ -48,8 +48,14 @@ func (r *record) isOpen(id string) bool {
 }
 
 func (l *ledger) Reserve(a Attempt, id string) (Admission, error) {
-	admission := Admission{Attempt: a, Withheld: l.wouldRefuse(a)}
-	if err := l.reserve(a, id); err != nil {
+	if l.isOpen(id) {
+		return Admission{Attempt: a}, nil
+	}
+	admission, countStop, err := l.admit(a)
+	if err = cmp.Or(err, l.refusal(countStop), l.spareReservation(a)); err == nil {
+		err = l.reserve(a, id)
+	}
+	if err != nil {
 		return Admission{}, err
 	}
 	return admission, nil
@@ -57,12 +63,6 @@ func (l *ledger) Reserve(a Attempt, id string) (Admission, error) {
 
 // reserve holds the attempt's place in the budget.
 func (l *ledger) reserve(a Attempt, id string) error {
-	if l.isOpen(id) {
-		return nil
-	}
-	if err := cmp.Or(l.admit(a), l.spareReservation(a)); err != nil {
-		return err
-	}
 	// Strangers get half of the places at most, a familiar source a sixth, and fewer in a small store, so that the owner always finds room.
 	places, rival := max(2, maxOpenAttempts/2*l.capacity/MaxRecordSize), func(o openAttempt) bool { return o.ofStrangers() }
 	if !a.side.ofStrangers() {
@@ -94,27 +94,30 @@ func (l *ledger) resume(c Caller, open openAttempt) Attempt {
 }
 
 // Report changes nothing when it gets the same result again.
-func (l *ledger) Report(c Caller, id string, result Result) (wasOpen bool, _ error) {
+func (l *ledger) Report(c Caller, id string, result Result) (wasOpen Attempt, _ error) {
 	f, closed := c.Flow, closedAttempt{ID: id, Result: result}
 	open, found := l.takeOpen(id)
 	if !found {
 		if slices.Contains(l.flow(f.Key).Closed, closed) {
-			return false, nil
+			return wasOpen, nil
 		}
 		if !l.now.Before(f.Expires) {
-			return false, ErrFlowExpired
+			return wasOpen, ErrFlowExpired
 		}
-		return false, fmt.Errorf("%w: it has been reported, or it timed out and counted as a failure", ErrAttemptClosed)
+		return wasOpen, fmt.Errorf("%w: it has been reported, or it timed out and counted as a failure", ErrAttemptClosed)
 	}
 	l.state = changed
 	a := l.resume(c, open)
 	if err := l.conclude(a, Verdict{Result: result}); err != nil {
 		l.emit(a.event(Refused, refusalReason(err)))
-		return true, err
+		return a, err
+	}
+	if result == Failure && a.Method == l.policy.PasswordMethod {
+		l.noteCount(a)
 	}
 	state := l.touchFlow(f)
 	state.Closed = keepLast(append(state.Closed, closed), maxClosedPerFlow)
-	return true, nil
+	return a, nil
 }
 
 func (l *ledger) Withdraw(id string) {

@@ -97,7 +97,7 @@ func (l *ledger) tidyRecent() {
 
 func (l *ledger) widestFailureLock() *Lock {
 	if locks := l.failureLocks(); len(locks) > 0 {
-		return cmp.Or(l.failureLock(l.sidesInUse()...), locks[0])
+		return cmp.Or(first(l.locks(l.sidesInUse()...), byFailures).asLock(), locks[0])
 	}
 	return nil
 }

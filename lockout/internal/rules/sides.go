@@ -125,8 +125,9 @@ func (l *ledger) Attempt(c Caller, method Method) Attempt {
 	a.side = a.on(method, l.policy)
 	a.afterPassword = laterFactor && slices.Contains(passed, l.policy.PasswordMethod)
 	// Strangers always go one at a time, so that many shared sources at once can't outrun the directory's count.
+	// So does everyone where the count is cleared.
 	count := l.guardedCount()
-	a.alone = count.atHalf() || count != nil && a.side.ofStrangers()
+	a.alone = count.atHalf() || count != nil && (a.side.ofStrangers() || l.policy.Smart.ClearDirectoryCount)
 	a.proven = c.place.trusted || source != nil && source.Proven || device != nil && device.Proven
 	return a
 }
@@ -159,8 +160,7 @@ func (l *ledger) standingAt(p place) (s standing) {
 
 // refuses reports whether the side's own failures keep its passwords from being checked.
 func (l *ledger) refuses(s side) bool {
-	password := l.policy.PasswordMethod
-	return l.counter(s, password).Lock != nil || l.waitLeft(s, password) > 0 || l.directoryWait(s, false) > 0
+	return len(l.locksOn(s))+len(l.waits(s, l.policy.PasswordMethod)) > 0
 }
 
 // joined is the side that stands in for one whose rule is turned off.

@@ -15,9 +15,6 @@ const placeRoom = 64
 // A device is named by this prefix and a digest.
 const devicePrefix, deviceDigestSize = "device:", 12
 
-// nat64 holds IPv4 addresses in its last four bytes (RFC 6052).
-var nat64 = netip.MustParsePrefix("64:ff9b::/96")
-
 // place is where an attempt comes from, as the rules compare it.
 type place struct {
 	// name is an IPv4 address, an IPv6 /64, or the caller's own text.
@@ -36,14 +33,7 @@ func (s *Smart) placeOf(source string) place {
 	if s == nil {
 		return place{}
 	}
-	// The help desk names an IPv6 source as it is shown.
-	ip := address.Parse(source)
-	if network, found := strings.CutSuffix(source, "/64"); found && address.Parse(network).Is6() {
-		ip = address.Parse(network)
-	}
-	if nat64.Contains(ip) {
-		ip = netip.AddrFrom4([4]byte(ip.AsSlice()[12:]))
-	}
+	ip := address.OfSource(source)
 	if !ip.IsValid() {
 		if slices.Contains(s.SharedNames, source) {
 			return place{name: source, shared: true, entry: source}

@@ -34,15 +34,14 @@ func (l *ledger) account(s standing) Account {
 		if account.Strangers != nil {
 			account.Strangers.Counters[method] = l.counter(strangers, method).Failures
 		}
-		wait := l.waitLeft(side, method)
-		if method == l.policy.PasswordMethod && l.endlessHold(side) == nil {
-			wait = max(wait, l.directoryWait(side, false))
-		}
-		if wait > 0 && !l.policy.Trial && !l.spent(side, method) {
+		for _, wait := range l.waits(side, method) {
+			if wait.Trial || l.spent(side, method) || wait.Kind == StopDirectoryCount && l.endlessHold(side) != nil {
+				continue
+			}
 			if account.Waits == nil {
 				account.Waits = map[Method]time.Time{}
 			}
-			account.Waits[method] = l.now.Add(wait)
+			account.Waits[method] = latest(account.Waits[method], cmp.Or(wait.Until, l.now.Add(endlessWait)))
 		}
 	}
 	for _, t := range l.talliesInUse() {
@@ -57,10 +56,14 @@ func (l *ledger) account(s standing) Account {
 }
 
 // Status takes any side's lock for a lock.
-func (l *ledger) Status(unstored Backlog) Account {
+func (l *ledger) Status(unstored Backlog, blockOn BlockFinder) Account {
 	account := l.account(standing{})
 	account.Lock, account.WouldLock = l.widestLock(), l.wouldLock(l.sidesInUse()...)
-	if l.policy.Smart == nil {
+	all := slices.Clone(l.History)
+	for _, line := range unstored.lines {
+		all = all.with(line)
+	}
+	if account.Stops = l.stopsAnywhere(all, blockOn); l.policy.Smart == nil {
 		return account
 	}
 	account.Familiar, account.Devices = l.familiarView(l.Familiar), l.familiarView(l.Devices)
@@ -68,10 +71,6 @@ func (l *ledger) Status(unstored Backlog) Account {
 		if lock.Scope() == ForSource {
 			account.SourceLocks = append(account.SourceLocks, *lock)
 		}
-	}
-	all := slices.Clone(l.History)
-	for _, line := range unstored.lines {
-		all = all.with(line)
 	}
 	for _, line := range slices.Backward(all) {
 		account.History = append(account.History, line.view())
