@@ -10,18 +10,18 @@ import (
 
 // NativeWarnings says where guesses that the password method's limits let through could trip the directory's own lockout.
 func NativeWarnings(policies []directory.NativePolicy, limits lockout.Limits) []string {
-	return nativeWarnings(policies, limits, false)
+	return nativeWarnings(policies, limits, nil)
 }
 
 // PolicyWarnings is [NativeWarnings] for a whole policy, as it works with a store and outside a trial run.
 // A smart one follows the directory's own count (rule 14), and so leaves less to warn of.
 func PolicyWarnings(policies []directory.NativePolicy, ours lockout.Policy) []string {
-	return nativeWarnings(policies, ours.Methods[ours.PasswordMethod], ours.Smart != nil)
+	return nativeWarnings(policies, ours.Methods[ours.PasswordMethod], ours.Smart)
 }
 
 type warnFunc func(format string, args ...any)
 
-func nativeWarnings(policies []directory.NativePolicy, limits lockout.Limits, smart bool) (warnings []string) {
+func nativeWarnings(policies []directory.NativePolicy, limits lockout.Limits, smart *lockout.Smart) (warnings []string) {
 	for _, policy := range policies {
 		warn := func(format string, args ...any) {
 			warnings = append(warnings, policy.DN+": "+fmt.Sprintf(format, args...))
@@ -33,11 +33,11 @@ func nativeWarnings(policies []directory.NativePolicy, limits lockout.Limits, sm
 		case policy.Threshold == 0:
 		case policy.Threshold == 1:
 			warn("the directory locks on the first failure, so no budget can stay below it; raise its threshold")
-		case !smart:
+		case smart == nil:
 			warnOfBudget(policy, limits, warn)
 		case policy.Threshold < lockout.MinGuardedThreshold:
 			warn("the directory locks on failure %d, which leaves no room for a stranger's guess and the owner's, so strangers can lock people out of it; raise its threshold", policy.Threshold)
-		default:
+		case !smart.ClearDirectoryCount:
 			warnOfWaits(policy, limits, warn)
 		}
 	}

@@ -126,3 +126,6 @@ func swapping(entry *ldap.Entry, attribute string, to ...string) *ldap.ModifyReq
 	}
 	return request
 }
+
+// IsWindows tells a Windows domain controller from Samba. There a clear replicates urgently, and is logged as an unlock.
+func (c *Client) IsWindows() bool { return c.dialect.native != nil && c.dialect.native.clearsAtPDC }

@@ -17,15 +17,18 @@ var errNotThere = errors.New("it doesn't have the account")
 
 // Unlock implements [lockout.Directory]. It lifts nothing that an administrator has set in the directory.
 // Each server counts and locks by itself, so it fails while any of [Config.URLs] may still refuse the user.
+// That error is a [lockout.ErrLocked].
 func (u *Users) Unlock(ctx context.Context, entry lockout.Entry) error {
 	c, native := u.client, u.dialect.native
 	if native == nil {
 		return nil
 	}
 	var err error
-	if native.unlock != nil {
+	switch state := entry.Native; {
+	case state.Lock == nil && state.Failures != nil && *state.Failures == 0:
+	case native.unlock != nil:
 		err = native.unlock(c, ctx, entry.DN)
-	} else {
+	default:
 		err = c.Modify(ctx, native.unlocking(entry.DN))
 	}
 	if err != nil {
@@ -37,7 +40,7 @@ func (u *Users) Unlock(ctx context.Context, entry lockout.Entry) error {
 		if s != active {
 			others.Go(func() {
 				if err := c.unlockOn(ctx, s, entry.DN); err != nil {
-					errs[i] = fmt.Errorf("%s is unlocked, but not %s: %w", active.url, s.url, err)
+					errs[i] = fmt.Errorf("%s is unlocked, but not %s: %w%.0w", active.url, s.url, err, lockout.ErrLocked)
 				}
 			})
 		}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/factorlock/factorlock/lockout/internal/rules"
@@ -87,14 +88,16 @@ func (e *Engine) Unlock(ctx context.Context, name, note string, origin Origin) (
 		return Account{}, nativeErr
 	}
 	account, err := s.commit(change{repairs: true, view: s.helpDeskView(), rule: func(l rules.Ledger) error {
-		l.Unlock(rules.Unlocking{Origin: origin, Note: note, Cleared: nativeErr == nil, Lifted: lifted})
+		l.Unlock(rules.Unlocking{Origin: origin, Note: note, Cleared: nativeErr == nil || errors.Is(nativeErr, errOtherServer), Lifted: lifted})
 		return nil
 	}})
 	switch {
 	case err != nil || nativeErr == nil:
+	case errors.Is(nativeErr, errOtherServer):
+		err = fmt.Errorf("the counters are cleared, but %w", nativeErr)
 	case s.Native.Lock != nil:
 		err = fmt.Errorf("the counters are cleared, but the directory's own lock stays: %w", nativeErr)
-	case account.Lock != nil:
+	case slices.ContainsFunc(account.Stops, func(s Stop) bool { return s.Kind == StopDirectoryCount }):
 		err = fmt.Errorf("the counters are cleared, but the directory's own count stays, and holds passwords back: %w", nativeErr)
 	case s.Native.Failures == nil:
 		err = fmt.Errorf("the counters are cleared, but the directory may hold a lock of its own, which can't be seen or lifted: %w", nativeErr)
@@ -102,21 +105,22 @@ func (e *Engine) Unlock(ctx context.Context, name, note string, origin Origin) (
 	return account, err
 }
 
-// unlockNative clears the directory's count too, or the next budget would run into its threshold.
-// Where the directory shows no count, it may hide a lock as well.
-func (s *subject) unlockNative(ctx context.Context) (lifted *Lock, _ error) {
-	native := s.Native
-	if native.Lock == nil && native.Failures != nil && *native.Failures == 0 {
-		return nil, nil
-	}
+// errOtherServer is no refusal: something failed.
+var errOtherServer = errors.New("another server of the directory may still refuse the user")
+
+// unlockNative clears the directory's count too, or the next budget would run into its threshold. It asks even where
+// the entry shows nothing: the directory may hide a lock, or another of its servers hold one.
+func (s *subject) unlockNative(ctx context.Context) (lifted *Lock, err error) {
 	defer s.engine.writes.note(s.ID)
-	if err := s.engine.directory.Unlock(ctx, s.Entry); err != nil {
+	if err = s.engine.directory.Unlock(ctx, s.Entry); errors.Is(err, ErrLocked) {
+		err = fmt.Errorf("%w: %s", errOtherServer, err.Error())
+	} else if err != nil {
 		return nil, err
 	}
-	if s.Native.Lock = nil; native.Failures != nil {
+	if lifted, s.Native.Lock = s.Native.Lock, nil; s.Native.Failures != nil {
 		s.Native.Failures = new(0)
 	}
-	return native.Lock, nil
+	return lifted, err
 }
 
 // Forget removes one of a user's familiar sources or devices, as after a stolen laptop, along with the devices that

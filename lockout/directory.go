@@ -27,6 +27,7 @@ type Directory interface {
 	// error. It returns [ErrLocked] if the directory's own lockout refused the try.
 	CheckPassword(ctx context.Context, user User, password string) (Verdict, error)
 	// Unlock clears the directory's own lock and count. It does nothing where there is no such lockout.
+	// It returns an [ErrLocked] if the server in use is unlocked, and another may not be.
 	Unlock(ctx context.Context, entry Entry) error
 	// ScanLocked visits the users that the directory's own lockout has locked.
 	ScanLocked(ctx context.Context, visit func(User) error) error

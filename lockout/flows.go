@@ -167,7 +167,12 @@ func (s *subject) completed(ctx context.Context, c rules.Caller) {
 	// That lock itself is never the user's to lift. If this fails, the count only stays as it is.
 	if self := policy.SelfService; c.Flow.Kind == SelfUnlock && tellsStrangers(policy) && s.Native.Lock == nil && s.Native.Failures != nil &&
 		self != nil && slices.Contains(self.Reset, policy.PasswordMethod) {
-		_, _ = s.unlockNative(ctx)
+		if clearer, can := e.directory.(CountClearer); can && *s.Native.Failures > 0 {
+			_ = clearer.ClearCount(ctx, s.User)
+			e.failedBinds.note(s.ID)
+		} else if *s.Native.Failures > 0 {
+			_, _ = s.unlockNative(ctx)
+		}
 	}
 }
 

@@ -141,9 +141,13 @@ func (e *Engine) unlockSelected(ctx context.Context, user User, selection rules.
 	}
 	// The directory goes first, since a second run finds only the accounts whose record is still locked.
 	// A lock of its own that shows no time may be an administrator's.
-	cleared := false
+	var cleared bool
+	var elsewhere error
 	if lock := s.Native.Lock; lock == nil || !lock.Since.IsZero() || !lock.Until.IsZero() {
 		_, err := s.unlockNative(ctx)
+		if errors.Is(err, errOtherServer) {
+			elsewhere, err = err, nil
+		}
 		if cleared = err == nil; !cleared && (lock != nil || l.Summary().WaitsForGood || errors.Is(err, ErrShut)) {
 			return account, err
 		}
@@ -155,5 +159,5 @@ func (e *Engine) unlockSelected(ctx context.Context, user User, selection rules.
 		l.Unlock(rules.Unlocking{Origin: origin, Note: bulk.Note, Only: &selection, Cleared: cleared})
 		return nil
 	})
-	return account, err
+	return account, cmp.Or(err, elsewhere)
 }

@@ -300,3 +300,21 @@ tests:
     promql_expr_test:
       - {expr: *firing , eval_time: 50m, exp_samples: []}
       - {expr: *firing , eval_time: 62m, exp_samples: [{labels: '{alertname="FactorlockNotEnforcing"}', value: 1}]}
+
+  - name: one clear meets a lock, and then the right to clear is lost
+    interval: 1m
+    input_series:
+      - {series: 'up{job="factorlock", instance="a"}', values: 1x40}
+      - {series: 'factorlock_directory_clear_errors_total{job="factorlock", instance="a"}', values: 0x5 1x15 2+1x18}
+    promql_expr_test:
+      - {expr: *firing , eval_time: 15m, exp_samples: []}
+      - {expr: *firing , eval_time: 25m, exp_samples: [{labels: '{alertname="FactorlockCannotClearDirectoryCount"}', value: 1}]}
+
+  - name: one person waits on the directory's count, and then several
+    interval: 1m
+    input_series:
+      - {series: 'up{job="factorlock", instance="a"}', values: 1x40}
+      - {series: 'factorlock_waiting_users{job="factorlock", instance="a"}', values: 1x20 4x19}
+    promql_expr_test:
+      - {expr: *firing , eval_time: 15m, exp_samples: []}
+      - {expr: *firing , eval_time: 30m, exp_samples: [{labels: '{alertname="FactorlockPeopleWait"}', value: 1}]}

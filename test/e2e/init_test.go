@@ -91,7 +91,7 @@ func TestInitByFlags(t *testing.T) {
 				if !cmd.ProcessState.Success() || strings.Contains(output, "unencrypted") || strings.Contains(output, "raise its threshold") {
 					l.Fatalf("%s %s: %v:\n%s", url, trust, cmd.ProcessState, output)
 				}
-				wantText(l, output, "Found "+vendor, "locks on failure 5, so max_failures is 3", "serve will work", "  factorlock serve\n")
+				wantText(l, output, "Found "+vendor, "locks on failure 5. factorlock will clear that count", "the usual 5", "serve will work", "  factorlock serve\n")
 				cfg, err := config.Load(filepath.Join(cmd.Dir, "config.toml"))
 				must(l, err)
 				if cfg.Directory.StartTLS != (url == l.server.URL) {

@@ -10,7 +10,6 @@ import (
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/factorlock/factorlock/client"
-	"github.com/factorlock/factorlock/directory"
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
 	"github.com/factorlock/factorlock/testenv"
 )
@@ -76,12 +75,7 @@ func (l *lab) unlock() error {
 // wantLoneLockLifted takes a user whom only the second server has locked.
 func (l *lab) wantLoneLockLifted(second *lab) {
 	l.Helper()
-	c, err := directory.Connect(l.Context(), directory.Config{
-		URLs: l.config.URLs, BindDN: l.server.ServiceDN, BindPassword: l.server.ServicePassword, BaseDN: testenv.BaseDN,
-	})
-	must(l, err)
-	defer c.Close()
-	must(l, c.Users(nil).Unlock(l.Context(), l.entry(c)))
+	must(l, l.unlock())
 	must(l, second.bindDirectly(right))
 }
 

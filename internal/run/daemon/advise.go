@@ -16,7 +16,7 @@ type Advice struct {
 	Warnings []string
 
 	activeDirectory, nativeUnknown, rightsMissing bool
-	laterPDC, nothingRemembered                   string
+	laterPDC, nothingRemembered, cannotClear      string
 }
 
 // Advise finds what would work, but not as meant. Its error is a directory that doesn't answer.
@@ -58,6 +58,13 @@ func Advise(ctx context.Context, client *directory.Client, cfg *config.Config) (
 			return Advice{}, err
 		} else if err != nil {
 			warn("the directory doesn't show when a password changes, so repeats of a wrong one are sent to it and add to its own count of failures: %v; run the script of factorlock prepare", err)
+		}
+	}
+	if policy.Smart != nil {
+		if err := client.CheckClearCount(ctx); errors.Is(err, directory.ErrUnreachable) {
+			return Advice{}, err
+		} else if err != nil {
+			advice.cannotClear = err.Error()
 		}
 	}
 	if cfg.HTTP.RememberFor > 0 {

@@ -18,7 +18,13 @@ func (a Advice) OnPolicy(cfg *config.Config, plan *storage.Plan) []string {
 	if plan.Mode == capability.Unsupported {
 		policy.Smart = nil // rule 14 needs a store
 	}
-	warnings := capability.PolicyWarnings(a.Native, policy)
+	var warnings []string
+	if policy.Smart != nil && policy.Smart.ClearDirectoryCount && a.cannotClear != "" {
+		warnings = append(warnings, `smart.directory_count is "clear", but that count can't be cleared, so people wait on it: `+a.cannotClear)
+		policy.Smart = new(*policy.Smart)
+		policy.Smart.ClearDirectoryCount = false
+	}
+	warnings = append(warnings, capability.PolicyWarnings(a.Native, policy)...)
 	if policy.Smart != nil && a.laterPDC != "" {
 		warnings = append(warnings, "each domain controller has its own count of failures, and only the PDC emulator sees them all, "+
 			"so rule 14 can miss some and let the directory lock; put "+a.laterPDC+" first in directory.urls")
@@ -59,6 +65,9 @@ func (a Advice) guardUnder(native directory.NativePolicy, policy lockout.Policy)
 		state = "off in a trial run; once you enforce,"
 	} else if a.rightsMissing {
 		state = "on only where the service account can read the count:"
+	}
+	if policy.Smart.ClearDirectoryCount && a.cannotClear == "" {
+		return fmt.Sprintf("%s a counted failure clears the directory's count once that is %d or more", state, native.Threshold/2)
 	}
 	if policy.Smart.FamiliarFor == 0 {
 		return fmt.Sprintf("%s whoever has failed waits while the directory's count is %d", state, native.Threshold-1)

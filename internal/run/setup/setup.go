@@ -95,7 +95,7 @@ func Run(ctx context.Context, options Options, dialog Dialog) (*config.Config, e
 	} else if err != nil {
 		policies = []directory.NativePolicy{{Unreadable: true}} // check gives the cause
 	}
-	budget := fitBudget(policies)
+	budget := fitBudget(policies, client.Info().Vendor != directory.Generic && !client.IsWindows())
 	sidecar, err := reasonsForSidecar(ctx, client)
 	if err != nil {
 		return nil, inFlags(err)

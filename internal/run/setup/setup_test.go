@@ -184,15 +184,15 @@ func TestWrongAnswersAreAskedAgainAndEachPasswordIsTriedOnce(t *testing.T) {
 
 func TestTheLimitFitsUnderTheThreshold(t *testing.T) {
 	for threshold, want := range map[int]int{3: 1, 4: 2, 5: 3, 6: 4, 7: 5, 10: 5, 50: 5} {
-		b := fitBudget([]directory.NativePolicy{{}, {Threshold: 99}, {Threshold: threshold}, {Threshold: 60}})
-		if tight := strings.Contains(fmt.Sprint(b.explain()), "That is tight"); b.maxFailures != want || tight != (want < 3) {
+		b := fitBudget([]directory.NativePolicy{{}, {Threshold: 99}, {Threshold: threshold}, {Threshold: 60}}, false)
+		if tight := strings.Contains(fmt.Sprint(b.explain()), "That is tight"); b.maxFailures != want || tight != (threshold < 10) {
 			t.Errorf("under %d: got %d, want %d; %v", threshold, b.maxFailures, want, b.explain())
 		}
 	}
 	for _, threshold := range []int{1, 2} {
-		wantText(t, fitBudget([]directory.NativePolicy{{Threshold: threshold}}).explain(), "No budget fits", "the usual 5", "raise its threshold")
+		wantText(t, fitBudget([]directory.NativePolicy{{Threshold: threshold}}, true).explain(), "No budget fits", "the usual 5", "raise its threshold")
 	}
-	wantText(t, fitBudget([]directory.NativePolicy{{Unreadable: true}}).explain(), "the usual 5", "may have been missed")
+	wantText(t, fitBudget([]directory.NativePolicy{{Unreadable: true}}, false).explain(), "the usual 5", "may have been missed")
 }
 
 func TestLikelyBases(t *testing.T) {
@@ -227,4 +227,10 @@ func TestTextStaysTextInTheConfig(t *testing.T) {
 	}
 	_, err = write("o=b\"]\nallow_plaintext = true\n#")
 	wantText(t, err, "was not kept")
+}
+
+func TestBudgetIsLoweredOnlyWhereTheCountIsNotCleared(t *testing.T) {
+	atFive := []directory.NativePolicy{{Threshold: 5}}
+	wantText(t, fitBudget(atFive, true).explain(), "will clear that count", "the usual 5")
+	wantText(t, fitBudget(atFive, false).explain(), "max_failures is 3", "after 2 typing errors", "raise the directory's threshold to 10")
 }
