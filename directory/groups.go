@@ -31,12 +31,24 @@ func (c *Client) isMemberByWalk(ctx context.Context, user lockout.User, groupDN 
 	if err != nil {
 		return false, err
 	}
-	// The walk goes up from the user: which of a group's members are groups can't be told without reading them all.
+	member, err := c.walkUp(ctx, user, append(memberByDN(user.DN), byName...), []string{groupDN})
+	if errors.Is(err, errTooDeep) {
+		return false, nil
+	}
+	return member, err
+}
+
+var errTooDeep = fmt.Errorf("groups are nested over %d deep", maxGroupDepth)
+
+// walkUp starts from the filters that match a user's own groups: which of a group's members are groups can't be told
+// without reading them all.
+func (c *Client) walkUp(ctx context.Context, user lockout.User, level, wanted []string) (bool, error) {
 	seen := map[string]bool{}
-	level := append(memberByDN(user.DN), byName...)
 	for range maxGroupDepth {
-		if member, err := c.matches(ctx, groupDN, or(level...)); member || err != nil {
-			return member, err
+		for _, groupDN := range wanted {
+			if member, err := c.matches(ctx, groupDN, or(level...)); member || err != nil {
+				return member, err
+			}
 		}
 		var next []string
 		for _, suffix := range c.info.suffixes {
@@ -53,13 +65,13 @@ func (c *Client) isMemberByWalk(ctx context.Context, user lockout.User, groupDN 
 			}
 		}
 		if len(seen) > maxGroups {
-			return false, fmt.Errorf("%s is in over %d groups; make it a direct member of %s", user.DN, maxGroups, groupDN)
+			return false, fmt.Errorf("%s is in over %d groups; make it a direct member of %s", user.DN, maxGroups, wanted[0])
 		}
 		if level = next; level == nil {
-			break
+			return false, nil
 		}
 	}
-	return false, nil
+	return false, errTooDeep
 }
 
 // memberByDN names the class of uniqueMember, which is seldom indexed.

@@ -29,6 +29,10 @@ type Config struct {
 	Console   *Console // nil: no console
 	Journal   *Journal // nil: none is kept
 	Webhooks  []Webhook
+	Mail      *Mail // nil: none is sent
+	Checks    Checks
+	// ProtectedGroups is policy.protected_groups.
+	ProtectedGroups []string
 	// SecretFiles has the path of every secret, certificate and key that was read, once each.
 	SecretFiles []string
 

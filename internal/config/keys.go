@@ -45,8 +45,9 @@ func explainUnknown(t value, key string) string {
 	case map[string]any, []map[string]any:
 		what = "unknown table"
 	}
-	// A key of another table is taken as that, unless it is a letter away from one of this table: url, urls.
-	if meant := nearest(key, schema[t.kind]); meant != "" && (!isKey(key) || distance(key, meant) == 1) {
+	// A key of another table is taken as that, unless it is a letter away from one of this table (url, urls),
+	// or near one that this table misses (password, bind_password).
+	if meant := nearest(key, schema[t.kind]); meant != "" && (!isKey(key) || distance(key, meant) == 1 || t.child(meant).bad() && t.child(meant).raw == nil) {
 		t.doc.excuse(t.child(meant).path)
 		return fmt.Sprintf("%s; did you mean %s?", what, meant)
 	}

@@ -58,6 +58,8 @@ func read(root value) *Config {
 	c.Directory = directory
 	c.Store = readStore(root.key("store").table())
 	c.Policy = readPolicy(root, password)
+	c.ProtectedGroups = root.key("policy").key("protected_groups").dns("cn=admins,ou=groups,dc=example,dc=test")
+	c.Checks = readChecks(root, c.Policy)
 	c.HTTP = readHTTP(root.key("http").table())
 	c.Metrics.Listen = root.key("metrics").table().key("listen").address("127.0.0.1:8390")
 	c.Audit.Path = auditPath(root.key("audit").table().key("path"))
@@ -65,6 +67,7 @@ func read(root value) *Config {
 	c.Proxy = optional(root.key("proxy"), readProxy)
 	c.Console = optional(root.key("console"), readConsole)
 	c.Webhooks = readWebhooks(root.key("webhooks"))
+	c.Mail = optional(root.key("mail"), readMail)
 	c.SecretFiles = root.doc.secretFiles
 	return c
 }

@@ -14,8 +14,10 @@ import (
 
 	"github.com/factorlock/factorlock/directory"
 	"github.com/factorlock/factorlock/internal/config"
+	"github.com/factorlock/factorlock/internal/door/factor"
 	"github.com/factorlock/factorlock/internal/door/httpapi"
 	"github.com/factorlock/factorlock/internal/door/ldapproxy"
+	"github.com/factorlock/factorlock/internal/leaf/mailer"
 	"github.com/factorlock/factorlock/internal/report/audit"
 	"github.com/factorlock/factorlock/internal/report/journal"
 	"github.com/factorlock/factorlock/internal/report/metrics"
@@ -32,6 +34,8 @@ type Options struct {
 	Version string
 	// Log gets the daemon's own messages, and Stdout the audit lines unless they go to a file.
 	Log, Stdout io.Writer
+	// PrintMail, if set, gets each mail as text, in place of the server in [mail].
+	PrintMail io.Writer
 	// Now is the clock of the rules and the journal; nil means [time.Now].
 	Now func() time.Time
 }
@@ -58,6 +62,8 @@ type Daemon struct {
 	metrics  *metrics.Metrics
 	audit    *audit.Log
 	webhooks *webhook.Sender
+	mailer   *mailer.Mailer
+	factors  *factor.Servers
 	journal  *journal.Journal // nil where none is kept
 	totals   *journal.Totals  // in its place, for the console
 	api      *httpapi.Server
@@ -99,6 +105,8 @@ func Start(options Options) (*Daemon, error) {
 		return nil, err
 	}
 	d.startWebhooks(options.Version)
+	d.startMail(options.PrintMail)
+	d.factors = factor.NewServers(cfg.Checks.RADIUS, d.logger)
 	d.startJournal()
 	ctx, stop := context.WithCancel(context.Background())
 	d.stop = stop
@@ -108,6 +116,7 @@ func Start(options Options) (*Daemon, error) {
 	d.logger.Info("listening", append([]any{"version", options.Version}, d.Addresses.attributes()...)...)
 	d.workers.Go(func() { d.connect(ctx) })
 	d.workers.Go(func() { d.watchSecrets(ctx) })
+	d.workers.Go(func() { d.factors.Watch(ctx) })
 	return d, nil
 }
 
@@ -176,6 +185,7 @@ func (d *Daemon) Close() error {
 		}
 		b.engine.FlushHistory(ctx)
 	}
+	d.stopMail()
 	if d.journal != nil {
 		d.journal.Close()
 	}

@@ -41,7 +41,10 @@ func (d *Daemon) apply(next *config.Config) error {
 	d.metrics.AddMethods(next.Policy)
 	d.api.SetTokens(next.HTTP.Tokens)
 	d.webhooks.Set(next.Webhooks)
+	d.setMail(next.Mail)
+	d.factors.Set(next.Checks.RADIUS)
 	current := *d.current.Load()
+	current.Mail, current.Checks, current.ProtectedGroups = next.Mail, next.Checks, next.ProtectedGroups
 	current.Policy, current.HTTP.Tokens, current.Webhooks = next.Policy, next.HTTP.Tokens, next.Webhooks
 	if current.HTTP.Certificate != nil && next.HTTP.Certificate != nil {
 		current.HTTP.Certificate = next.HTTP.Certificate
@@ -73,8 +76,12 @@ func (d *Daemon) recordReload(before, after config.Config) {
 	if after.Policy.Trial != before.Policy.Trial {
 		changed = append(changed, "enforce")
 	}
-	if before.Policy.Trial = after.Policy.Trial; !reflect.DeepEqual(before.Policy, after.Policy) {
+	if before.Policy.Trial = after.Policy.Trial; !reflect.DeepEqual(before.Policy, after.Policy) ||
+		!reflect.DeepEqual(before.Checks, after.Checks) || !slices.Equal(before.ProtectedGroups, after.ProtectedGroups) {
 		changed = append(changed, "policy")
+	}
+	if !reflect.DeepEqual(before.Mail, withCAsOf(before, after).Mail) {
+		changed = append(changed, "mail")
 	}
 	if !reflect.DeepEqual(before.Webhooks, withCAsOf(before, after).Webhooks) {
 		changed = append(changed, "webhooks")
@@ -111,6 +118,10 @@ func (d *Daemon) applyConsoleKey(current, next *config.Config) {
 func withCAsOf(running, wanted config.Config) config.Config {
 	if running.Directory.RootCAs.Equal(wanted.Directory.RootCAs) {
 		wanted.Directory.RootCAs = running.Directory.RootCAs
+	}
+	if running.Mail != nil && wanted.Mail != nil && running.Mail.Server.RootCAs.Equal(wanted.Mail.Server.RootCAs) {
+		wanted.Mail = new(*wanted.Mail)
+		wanted.Mail.Server.RootCAs = running.Mail.Server.RootCAs
 	}
 	wanted.Webhooks = slices.Clone(wanted.Webhooks)
 	for i := range min(len(running.Webhooks), len(wanted.Webhooks)) {
