@@ -25,7 +25,8 @@ func (u *Users) Unlock(ctx context.Context, entry lockout.Entry) error {
 	}
 	var err error
 	switch state := entry.Native; {
-	case state.Lock == nil && state.Failures != nil && *state.Failures == 0:
+	case native.unlocking != nil && state.Lock == nil && state.Failures != nil && *state.Failures == 0:
+		// The others get a write of their own. On OpenLDAP they need this one, by replication.
 	case native.unlock != nil:
 		err = native.unlock(c, ctx, entry.DN)
 	default:

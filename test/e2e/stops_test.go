@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/go-ldap/ldap/v3"
+
 	"github.com/factorlock/factorlock/client"
 )
 
@@ -81,10 +83,23 @@ func TestStopsOnRealDirectories(t *testing.T) {
 	})
 }
 
+// lockAtThree gives the user a policy that forgets after so many seconds, and leaves the shared server as it was.
+func (l *lab) lockAtThree(seconds string) {
+	l.ownPolicy(seconds, seconds)
+	l.restart()
+	if l.isAD() {
+		return
+	}
+	admin := l.admin()
+	l.Cleanup(func() {
+		l.set(l.dn, "pwdPolicySubentry")
+		must(l, admin.Del(ldap.NewDelRequest("cn=policy-"+l.user+","+l.server.PeopleDN, nil)))
+	})
+}
+
 func TestWaitEndsWhenItSaysOnRealDirectories(t *testing.T) {
 	on(t, lockingSites, bounded(""), func(l *lab) {
-		l.ownPolicy("3", "3")
-		l.restart()
+		l.lockAtThree("3")
 		hotel := newPlace()
 		l.wantChecked(hotel, 1, 1)
 		stops := l.access(hotel).Stops
@@ -98,8 +113,7 @@ func TestWaitEndsWhenItSaysOnRealDirectories(t *testing.T) {
 
 func TestClearedCountNeitherLocksNorDelaysHer(t *testing.T) {
 	on(t, lockingSites, bounded("directory_count = 'clear'"), func(l *lab) {
-		l.ownPolicy("1800", "1800")
-		l.restart()
+		l.lockAtThree("1800")
 		l.wantIn(home, unlisted)
 		// At a threshold of 3, each of these alone would make the directory lock her.
 		var attackers sync.WaitGroup
