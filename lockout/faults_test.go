@@ -97,7 +97,7 @@ func TestEndlessConflictsEndInAnError(t *testing.T) {
 func TestUnreadableRecordRefusesItsUserAlone(t *testing.T) {
 	for _, test := range []struct{ record, cause, afterUnlock string }{
 		{`{"format":"factorlock","version":1,"counters":{"PASS`, "damaged", "ok"},
-		{`{"format":"factorlock","version":4,"shape":"new"}`, "newer", "newer"},
+		{`{"format":"factorlock","version":5,"shape":"new"}`, "newer", "newer"},
 	} {
 		t.Run(test.cause, func(t *testing.T) {
 			inWorld(t, thirdLocks(), func(t *testing.T, w *world) {

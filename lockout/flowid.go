@@ -47,7 +47,7 @@ func checksum(parts ...[]byte) []byte {
 func (f flow) newID() string {
 	id := append([]byte{flowIDVersion}, randomBytes(nonceSize)...)
 	id = binary.AppendUvarint(id, uint64(f.Expires.UnixMilli()))
-	fields := []string{string(f.Kind), f.user.ID, f.user.Name, f.user.DN, f.source}
+	fields := []string{f.kindText(), f.user.ID, f.user.Name, f.user.DN, f.source}
 	if f.Device != "" {
 		fields = append(fields, f.Device)
 	}
@@ -83,7 +83,7 @@ func parseFlow(id string) (flow, error) {
 		}
 		*field, rest = string(rest[n:n+int(size)]), rest[n+int(size):]
 	}
-	if len(rest) > 0 || f.user.ID == "" || f.Kind != Login && f.Kind != SelfUnlock || f.Device != "" && !rules.IsDeviceName(f.Device) {
+	if len(rest) > 0 || f.user.ID == "" || !f.readKind() || f.Device != "" && !rules.IsDeviceName(f.Device) {
 		return flow{}, ErrUnknownFlow
 	}
 	return f, nil

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/factorlock/factorlock/lockout/internal/rules"
@@ -47,7 +46,13 @@ func (e *Engine) Start(ctx context.Context, name string, kind FlowType, origin O
 // callerIn gives a step the source that its flow began with.
 func (e *Engine) callerIn(f flow, origin Origin) rules.Caller {
 	origin.Source = f.source
-	return rules.NewCaller(e.policy.Load(), f.Flow, origin)
+	policy := e.policy.Load()
+	c := rules.NewCaller(policy, f.Flow, origin)
+	if f.Page {
+		seen := rules.Attempt{Caller: c}.Sighting(policy, f.user, "", "")
+		c.Blocked = seen != nil && e.blockOn(seen.Source) != nil
+	}
+	return c
 }
 
 func viewOf(c rules.Caller, brief bool) view {
@@ -111,11 +116,11 @@ func (e *Engine) report(ctx context.Context, flowID, attemptID string, result Re
 	c.WouldBlock = result == Success && e.wouldBlock(f.user, c)
 	// A caller that hangs up must not take the result with it.
 	s, err := e.refresh(context.WithoutCancel(ctx), f.user)
-	var signedIn bool
+	var done rules.Completion
 	var a rules.Attempt
 	report := change{binding: true, attemptID: attemptID, view: viewOf(c, false), rule: func(l rules.Ledger) (err error) {
 		if a, err = l.Report(c, attemptID, result); err == nil && complete {
-			signedIn, err = l.Complete(c)
+			done, err = l.Complete(c)
 		}
 		return err
 	}}
@@ -131,8 +136,8 @@ func (e *Engine) report(ctx context.Context, flowID, attemptID string, result Re
 		if a.Method == e.policy.Load().PasswordMethod {
 			account = s.clearCount(ctx, a, report.view, account)
 		}
-	} else if err == nil && signedIn {
-		s.completed(ctx, c)
+	} else if err == nil {
+		return s.completed(ctx, c, done, account)
 	}
 	return account, err
 }
@@ -148,32 +153,41 @@ func (e *Engine) Complete(ctx context.Context, flowID string, origin Origin) (Ac
 	if err != nil {
 		return Account{}, err
 	}
-	var signedIn bool
+	var done rules.Completion
 	account, err := s.apply(viewOf(c, false), func(l rules.Ledger) (err error) {
-		signedIn, err = l.Complete(c)
+		done, err = l.Complete(c)
 		return err
 	})
-	if err == nil && signedIn {
-		s.completed(ctx, c)
+	if err == nil {
+		return s.completed(ctx, c, done, account)
+	}
+	if f.Page {
+		err = e.turnedAway(s.User, "", "", c.Origin, err)
 	}
 	return account, err
 }
 
-// completed follows a flow that has proved who the user is.
-func (s *subject) completed(ctx context.Context, c rules.Caller) {
-	e, policy := s.engine, s.engine.policy.Load()
-	e.signedIn(rules.Attempt{Caller: c}.Sighting(policy, s.User, "", ""))
-	// The strangers' new budget must not add to the directory's count, or they could trip its lock on everyone.
-	// That lock itself is never the user's to lift. If this fails, the count only stays as it is.
-	if self := policy.SelfService; c.Flow.Kind == SelfUnlock && tellsStrangers(policy) && s.Native.Lock == nil && s.Native.Failures != nil &&
-		self != nil && slices.Contains(self.Reset, policy.PasswordMethod) {
-		if clearer, can := e.directory.(CountClearer); can && *s.Native.Failures > 0 {
-			_ = clearer.ClearCount(ctx, s.User)
-			e.failedBinds.note(s.ID)
-		} else if *s.Native.Failures > 0 {
-			_, _ = s.unlockNative(ctx)
-		}
+// completed follows the end of a flow, and returns the account to answer with.
+func (s *subject) completed(ctx context.Context, c rules.Caller, done rules.Completion, account Account) (Account, error) {
+	e := s.engine
+	// Whoever has a mailbox must not clear his source's name with it.
+	if done.Proved && !c.Flow.Page {
+		e.signedIn(rules.Attempt{Caller: c}.Sighting(e.policy.Load(), s.User, "", ""))
 	}
+	if done.Unlock == nil {
+		return account, nil
+	}
+	ctx = context.WithoutCancel(ctx)
+	_, nativeErr := s.unlockNative(ctx)
+	e.failedBinds.note(s.ID)
+	// After an error it may be reset all the same, so only the entry can say that it stays.
+	stays := nativeErr != nil && s.refresh(ctx) == nil && (s.Native.Lock != nil || s.Native.Failures != nil && *s.Native.Failures > 0)
+	return s.commit(change{binding: true, view: viewOf(c, false), rule: func(l rules.Ledger) error {
+		if !l.FinishUnlock(*done.Unlock, stays) {
+			return fmt.Errorf("the directory's own lockout stays: %v", nativeErr) //nolint:errorlint // It must not read as a refusal.
+		}
+		return nil
+	}})
 }
 
 func (e *Engine) perMethodFlow(id string) (flow, error) {

@@ -138,6 +138,12 @@ func (m *model) spentAnywhere(methods ...Method) bool {
 	return slices.ContainsFunc(m.sides(false), func(s *modelSide) bool { return m.spent(s, methods...) })
 }
 
+func (m *model) stoppedAnywhere(methods []Method) bool {
+	return m.spentAnywhere(methods...) || slices.ContainsFunc(m.sides(false), func(s *modelSide) bool {
+		return slices.ContainsFunc(methods, func(method Method) bool { return m.backsOff(s, method) })
+	})
+}
+
 func (m *model) lockedAnywhere() bool { return slices.ContainsFunc(m.sides(false), m.locked) }
 
 // spent reports whether one of the methods has locked everyone, or that side.
@@ -182,7 +188,7 @@ func (m *model) mayRun(f *modelFlow, s *modelSide) string {
 		return "flow_expired"
 	case !f.unlock && m.locked(s):
 		return "locked"
-	case f.unlock && (f.completed || m.policy.Trial || !m.spentAnywhere(self.Reset...) || m.admin || m.unlocks >= self.MaxUnlocks):
+	case f.unlock && (f.completed || m.policy.Trial || !m.stoppedAnywhere(self.Reset) || m.admin || m.unlocks >= self.MaxUnlocks):
 		return "not_allowed"
 	}
 	return "ok"

@@ -65,6 +65,8 @@ type (
 	WayIn = rules.WayIn
 	// Access says whether a user's right password would be taken from one place.
 	Access = rules.Access
+	// Visit is an account as the self-service page sees it.
+	Visit = rules.Visit
 	// HistoryLine stands for like events.
 	HistoryLine = rules.HistoryLine
 	// HistoryKind says what a [HistoryLine] counts.
@@ -192,6 +194,7 @@ const (
 	MaxSprayAccounts    = rules.MaxSprayAccounts
 	MaxSharedName       = rules.MaxSharedName
 	MinGuardedThreshold = rules.MinGuardedThreshold
+	MaxPageUnlocks      = rules.MaxPageUnlocks
 	MaxRecordSize       = rules.MaxRecordSize
 )
 
@@ -219,6 +222,14 @@ var (
 	ErrUnknownBlock     = rules.ErrUnknownBlock
 	ErrUnknownSource    = rules.ErrUnknownSource
 	ErrSharedSource     = rules.ErrSharedSource
+)
+
+// Each of these is an [ErrUnlockNotAllowed].
+var (
+	ErrNothingToLift = rules.ErrNothingToLift
+	ErrNoUnlockLeft  = rules.ErrNoUnlockLeft
+	ErrNoTryLeft     = rules.ErrNoTryLeft
+	ErrMailIsTooWeak = rules.ErrMailIsTooWeak
 )
 
 // A record that can't be understood refuses its user.

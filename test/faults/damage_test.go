@@ -55,7 +55,7 @@ func TestUnreadableRecordRefusesItsUserAlone(t *testing.T) {
 		for user, record := range damaged {
 			r.overwrite(accounts[user], record)
 		}
-		r.overwrite(accounts["alice"], `{"format":"factorlock","version":4,"new":true}`)
+		r.overwrite(accounts["alice"], `{"format":"factorlock","version":5,"new":true}`)
 
 		d = r.start()
 		d.want(letIn, doors[0], "bob", right)

@@ -3,7 +3,6 @@ package rules
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 )
@@ -15,38 +14,21 @@ func (l *ledger) Start(c Caller) error { return l.allow(l.Attempt(c, "")) }
 
 // allow says whether the attempt's flow may go on.
 func (l *ledger) allow(a Attempt) error {
-	if err := l.mayRun(a.Flow); err != nil || a.Flow.Kind != Login {
+	if err := l.mayRun(a.Caller); err != nil || a.Flow.Kind != Login {
 		return err
 	}
 	// Rule 8: while an account is locked, nothing of a login flow is verified, counted or completed.
 	return l.refusal(first(l.locks(a.password, a.side), enforced))
 }
 
-func (l *ledger) mayRun(f Flow) error {
-	if !f.Expires.IsZero() && !l.now.Before(f.Expires) {
+func (l *ledger) mayRun(c Caller) error {
+	switch f := c.Flow; {
+	case !f.Expires.IsZero() && !l.now.Before(f.Expires):
 		return ErrFlowExpired
-	}
-	if f.Kind == Login {
+	case f.Kind == Login:
 		return nil
 	}
-	// Rule 7: an unlock flow runs only on an account that a method in unlock.reset locked, never on an
-	// administrator's lock, and at most unlock.max_unlocks times between two completed sign-ins.
-	self := l.policy.SelfService
-	switch {
-	case self == nil:
-		return fmt.Errorf("%w: the config has no [unlock] table", ErrUnlockNotAllowed)
-	case l.flow(f.Key).Done:
-		return fmt.Errorf("%w: this flow has completed; start a new one", ErrUnlockNotAllowed)
-	case l.entry.Native.shut():
-		return ErrShut
-	case l.AdminLock != nil:
-		return fmt.Errorf("%w: an administrator locked the account", ErrUnlockNotAllowed)
-	case l.policy.Trial || !slices.ContainsFunc(l.failureLocks(), func(lock *Lock) bool { return slices.Contains(self.Reset, lock.Method) }):
-		return fmt.Errorf("%w: no method in unlock.reset has locked the account", ErrUnlockNotAllowed)
-	case l.Unlocks >= self.MaxUnlocks:
-		return fmt.Errorf("%w: it was used %d times since the last sign-in", ErrUnlockNotAllowed, l.Unlocks)
-	}
-	return nil
+	return l.mayUnlock(c)
 }
 
 // spent reports whether the method has locked that side. A lock on the owner's side is everyone's.
@@ -84,7 +66,7 @@ func (a Attempt) WouldRefuse(refusal error) Event {
 // admit says whether a credential may be checked now: only while failures plus open attempts are under the budget.
 // It hands back a wait on the directory's count, since a repeat is answered as such even then.
 func (l *ledger) admit(a Attempt) (_ Admission, countStop *Stop, _ error) {
-	if err := l.mayRun(a.Flow); err != nil {
+	if err := l.mayRun(a.Caller); err != nil {
 		return Admission{}, nil, err
 	}
 	stops := l.stops(a)
@@ -93,6 +75,9 @@ func (l *ledger) admit(a Attempt) (_ Admission, countStop *Stop, _ error) {
 		return Admission{}, nil, l.refusal(stop)
 	}
 	open := l.countOpen(func(o openAttempt) bool { return o.side == a.side && o.Method == a.Method })
+	if err := l.withinPageBounds(a, open); err != nil {
+		return Admission{}, nil, err
+	}
 	if !l.policy.Trial && (open >= l.remaining(a.side, a.Method) || open > 0 && l.policy.limits(a.Method).Backoff.enabled() || l.monthIsTaken(a)) {
 		return Admission{}, nil, ErrNoTurn
 	}
@@ -145,7 +130,7 @@ func (l *ledger) conclude(a Attempt, verdict Verdict) error {
 		state.Passed = append(state.Passed, a.Method)
 		l.state = changed
 	}
-	if verdict.Result == Success && a.Method != l.policy.PasswordMethod {
+	if verdict.Result == Success && l.policy.proves(a.Method) {
 		l.passedLaterFactor(a)
 	}
 	return nil
@@ -185,6 +170,7 @@ func (l *ledger) fail(a Attempt, reason string) error {
 		l.lockIfOver(guessed)
 	}
 	l.lockIfOver(a)
+	l.failedOnLoan(a)
 	l.state = changed
 	return nil
 }

@@ -23,7 +23,7 @@ type familiarSource struct {
 	// The rest needs format 3. Days counts those on which it was used, and is left out for one.
 	Days    int  `json:"days,omitempty"`
 	Allowed bool `json:"allowed,omitempty"`
-	// Proven says that it has passed another method than the password.
+	// Proven says that it has passed another method than the password or mail.
 	Proven bool `json:"proven,omitempty"`
 	// LearnedAt is the tag of the source at which a device became familiar.
 	LearnedAt string `json:"at,omitempty"`
@@ -61,7 +61,8 @@ func (l *ledger) learn(p place, passed []Method) {
 	if !l.policy.Smart.tellsStrangers() || l.stateless {
 		return
 	}
-	proven := slices.ContainsFunc(passed, func(m Method) bool { return m != l.policy.PasswordMethod })
+	l.keepPlace(p, passed)
+	proven := slices.ContainsFunc(passed, l.policy.proves)
 	source, device := l.familiarLines(p)
 	mayAdd := !l.isBarred(p.name) && !l.isBarred(p.device)
 	if p.device != "" && (device != nil || mayAdd) {

@@ -25,8 +25,9 @@ type Ledger interface {
 	Reserve(a Attempt, id string) (Admission, error)
 	Report(c Caller, id string, result Result) (wasOpen Attempt, _ error)
 	Withdraw(id string)
-	// Complete ends a flow, and reports whether that proved who the user is.
-	Complete(c Caller) (proved bool, _ error)
+	// Complete ends a flow. FinishUnlock takes the unlock back if the directory's lockout stays and there is nothing else to lift.
+	Complete(c Caller) (Completion, error)
+	FinishUnlock(u Unlock, directoryStays bool) (lifted bool)
 	// Cleared notes what came of clearing the directory's count after the attempt's failure.
 	Cleared(a Attempt, err error)
 	Sprayed(hit spray.Hit)
@@ -42,6 +43,7 @@ type Ledger interface {
 	Account(c Caller, brief bool) Account
 	Status(unstored Backlog, blockOn BlockFinder) Account
 	Access(c Caller, blockOn BlockFinder) Access
+	Visit(c Caller, unstored Backlog, blockOn BlockFinder) Visit
 	Summary() Summary
 
 	// Rewrite adds to the history, and has the record stored even if nothing else has changed.
@@ -139,7 +141,7 @@ func (l *ledger) Outcome() Outcome {
 }
 
 func (l *ledger) Seal(stamps []string) ([]byte, error) {
-	l.Writes, l.Quiet, l.Version = stamps, l.quiet(), formatIf(recordVersion, l.policy.Smart != nil)
+	l.Writes, l.Quiet, l.Version = stamps, l.quiet(), formatIf(smartVersion, l.policy.Smart != nil)
 	return l.encode(l.capacity, l.policy.Smart.tellsStrangers())
 }
 

@@ -64,6 +64,8 @@ type Limits struct {
 	// longer, up to MaxLockDuration. With 0 or 1, locks don't grow.
 	LockGrowth      float64
 	MaxLockDuration time.Duration
+	// Mailed marks a code that is sent by mail. Passing it proves no source, and ends no exposure.
+	Mailed bool
 }
 
 // Budget is the number of guesses that a clean account gets.
@@ -108,6 +110,11 @@ type SelfService struct {
 	Reset []Method
 	// MaxUnlocks is how often that may happen between two completed sign-ins.
 	MaxUnlocks int
+	// Directory lets the flow lift the directory's own lock too, if the password is among Reset.
+	Directory bool
+	// Page allows flows that begin with a mailed code, at most MaxUnlocks in 30 days. It needs a smart policy, and a
+	// mailed method among Require. An engine without it drops what the records hold of such flows.
+	Page bool
 }
 
 // limits also serves a method that a stored record names and the config no longer does:
@@ -153,6 +160,9 @@ func (p *Policy) Validate() error {
 	}
 	if len(s.Require) == 0 || len(s.Reset) == 0 {
 		return fmt.Errorf("self-service needs a method to require and one to reset")
+	}
+	if s.Page && (p.Smart == nil || s.MaxUnlocks > MaxPageUnlocks || !slices.ContainsFunc(s.Require, func(m Method) bool { return p.Methods[m].Mailed })) {
+		return fmt.Errorf("the self-service page needs a smart policy, a mailed method to require, and at most %d unlocks", MaxPageUnlocks)
 	}
 	for _, method := range slices.Concat(s.Require, s.Reset) {
 		if _, known := p.Methods[method]; !known {

@@ -5,7 +5,7 @@ import (
 )
 
 // record is all that is stored about one user. docs/dev/record.md describes the format.
-// The fields that are marked (2) need format 2, and likewise (3).
+// The fields that are marked (2) need format 2, and likewise (3) and (4).
 type record struct {
 	Format  string `json:"format"`
 	Version int    `json:"version"`
@@ -20,6 +20,7 @@ type record struct {
 	AdminLock *adminLock                `json:"admin_lock,omitempty"`
 	// Unlocks counts self-service unlocks since the last completed sign-in.
 	Unlocks int             `json:"unlocks,omitempty"`
+	Page    pageUse         `json:"page,omitzero"` // (4)
 	Recent  []recentFailure `json:"recent,omitempty"`
 	Open    []openAttempt   `json:"open,omitempty"`
 	// Flows is ordered by last use, oldest first. So are Wrong, Familiar and Devices.
@@ -53,7 +54,7 @@ type part interface {
 
 // They expire in this order, so sides are joined while their sources are still listed.
 var parts = []part{
-	sourcesPart{}, countsPart{}, familiarPart{}, monthPart{}, directoryPart{}, attemptsPart{}, flowsPart{}, wrongPart{}, exposedPart{}, historyPart{},
+	pagePart{}, sourcesPart{}, countsPart{}, familiarPart{}, monthPart{}, directoryPart{}, attemptsPart{}, flowsPart{}, wrongPart{}, exposedPart{}, historyPart{},
 }
 
 // leastFormat is 0 for a record with nothing in it.

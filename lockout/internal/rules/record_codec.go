@@ -15,8 +15,9 @@ const MaxRecordSize = 8<<10 - 1
 
 const (
 	recordFormat = "factorlock"
-	// recordVersion is the newest, which only a smart policy writes. A record that format 1 can hold is written as that, for older daemons.
-	recordVersion = 3
+	// A record that format 1 can hold is written as that, for older daemons. A smart policy writes any other as smartVersion,
+	// and as recordVersion, the newest, only while it holds a [pageUse].
+	smartVersion, recordVersion = 3, 4
 )
 
 // waitTag is too short to be a source's. Every reader of format 3 takes such an entry, and drops it when it ends.
@@ -97,11 +98,11 @@ func (r *record) encode(capacity int, hasSides bool) ([]byte, error) {
 	var buffer bytes.Buffer
 	encoder := json.NewEncoder(&buffer)
 	encoder.SetEscapeHTML(false)
-	for wanted := r.Version; r.leastFormat() > 0; {
+	for wanted := min(r.Version, smartVersion); r.leastFormat() > 0; {
 		if r.Format, r.Version = recordFormat, r.leastFormat(); r.Version > 1 {
 			r.Version = max(r.Version, wanted)
 		}
-		r.Quiet = r.Quiet && r.Version > 1
+		r.Quiet = r.Quiet && r.Version > 1 && r.Version <= smartVersion
 		buffer.Reset()
 		stored := *r
 		if !r.waitEnds.IsZero() {

@@ -27,6 +27,9 @@ type Flow struct {
 	Expires time.Time
 	// Device is a name from [DeviceName], and not the secret.
 	Device string
+	// Page marks an unlock flow of the self-service page, and After is the page's last unlock before it.
+	Page  bool
+	After time.Time
 }
 
 func (f Flow) oneStep() bool { return f.Key == "" }

@@ -81,6 +81,9 @@ func (l *ledger) reserve(a Attempt, id string) error {
 		By: clip(a.Origin.By, byRoom), Source: clip(a.Origin.Source, sourceRoom), side: a.side,
 		AfterPassword: a.afterPassword, Proven: a.afterPassword && a.proven,
 	})
+	if a.Flow.Page {
+		l.Page.Failures = append(l.Page.Failures, l.Open[len(l.Open)-1].Deadline)
+	}
 	l.state = changed
 	return nil
 }
@@ -106,7 +109,9 @@ func (l *ledger) Report(c Caller, id string, result Result) (wasOpen Attempt, _ 
 		}
 		return wasOpen, fmt.Errorf("%w: it has been reported, or it timed out and counted as a failure", ErrAttemptClosed)
 	}
-	l.state = changed
+	if l.state = changed; result != Failure {
+		l.sparePageFailure(open)
+	}
 	a := l.resume(c, open)
 	if err := l.conclude(a, Verdict{Result: result}); err != nil {
 		l.emit(a.event(Refused, refusalReason(err)))
@@ -121,7 +126,8 @@ func (l *ledger) Report(c Caller, id string, result Result) (wasOpen Attempt, _ 
 }
 
 func (l *ledger) Withdraw(id string) {
-	if _, open := l.takeOpen(id); open {
+	if open, found := l.takeOpen(id); found {
+		l.sparePageFailure(open)
 		l.state = changed
 	}
 }

@@ -1,54 +1,37 @@
 package rules
 
 import (
-	"cmp"
-	"fmt"
 	"slices"
 )
 
 // This file has the rules by which counters go back to 0.
 
-func (l *ledger) Complete(c Caller) (proved bool, _ error) {
+// Completion is what came of ending a flow.
+type Completion struct {
+	// Proved says that the flow has shown who the user is.
+	Proved bool
+	// Unlock is set where the engine must now reset the directory's own lockout, and then call [Ledger.FinishUnlock].
+	Unlock *Unlock
+}
+
+func (l *ledger) Complete(c Caller) (done Completion, err error) {
 	a, f := l.Attempt(c, ""), c.Flow
 	state := l.flow(f.Key)
 	if state.Done {
-		return false, nil
+		return done, nil
 	}
 	if err := l.allow(a); err != nil {
-		return false, err
+		return done, err
 	}
-	if f.Kind == Login {
-		if len(state.Passed) > 0 {
-			l.state = changed
-			l.signedIn(a, state.Passed)
-			l.endLogin(f)
-		}
-		return len(state.Passed) > 0, nil
+	if f.Kind != Login {
+		done.Unlock, err = l.claimUnlock(a)
+		done.Proved = err == nil
+	} else if done.Proved = len(state.Passed) > 0; done.Proved {
+		l.state = changed
+		l.signedIn(a, state.Passed)
+		l.endLogin(f)
 	}
-	// Rule 7: an unlock flow completes only when every method in unlock.require succeeded in it; then
-	// the counters in unlock.reset, and those of the methods that succeeded, go to 0.
-	self := l.policy.SelfService
-	for _, method := range self.Require {
-		if !slices.Contains(state.Passed, method) {
-			return false, fmt.Errorf("%w: %s has not succeeded in this flow", ErrUnlockNotAllowed, method)
-		}
-	}
-	lifted := l.widestFailureLock()
-	for _, t := range l.allTallies() {
-		if slices.Contains(self.Reset, t.method) || slices.Contains(state.Passed, t.method) {
-			l.reset(t.side, t.method)
-		}
-	}
-	if left := l.widestFailureLock(); left != nil && lifted != nil && left.Scope() == lifted.Scope() && left.Source == lifted.Source {
-		lifted = nil
-	}
-	l.unlocked(Event{Reason: UnlockBySelf, Origin: a.Origin, Lock: lifted})
-	l.settleHistory(a, state.Passed)
-	l.learn(a.place, state.Passed)
-	l.Unlocks++
-	done := l.touchFlow(f)
-	done.Passed, done.Done = nil, true
-	return true, nil
+	return done, err
 }
 
 // signedIn is rule 4: when the flow completes, the counters of the methods that succeeded in it go to 0.
@@ -93,13 +76,6 @@ func (l *ledger) tidyRecent() {
 		return !slices.ContainsFunc(l.allTallies(), func(t tally) bool { return t.method == f.Method && t.Consecutive > 0 })
 	})
 	l.state = changed
-}
-
-func (l *ledger) widestFailureLock() *Lock {
-	if locks := l.failureLocks(); len(locks) > 0 {
-		return cmp.Or(first(l.locks(l.sidesInUse()...), byFailures).asLock(), locks[0])
-	}
-	return nil
 }
 
 // unlocked ends each kind of unlock. By rule 9, that forgets the wrong passwords.

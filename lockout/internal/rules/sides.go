@@ -45,7 +45,9 @@ type Caller struct {
 	Origin Origin
 	// WouldBlock is set where only a trial run keeps a block from stopping a stranger.
 	WouldBlock bool
-	place      place
+	// Blocked is set at the end of one of the page's flows, if its source is blocked.
+	Blocked bool
+	place   place
 }
 
 // NewCaller works out where the origin's source is.
@@ -112,7 +114,7 @@ func (l *ledger) Attempt(c Caller, method Method) Attempt {
 		return a
 	}
 	source, device := l.familiarLines(c.place)
-	passed, laterFactor := l.flow(c.Flow.Key).Passed, method != "" && method != l.policy.PasswordMethod
+	passed, laterFactor := l.passedIn(c.Flow), method != "" && method != l.policy.PasswordMethod
 	// Whoever fills the record until his own flow is dropped must not earn a second budget for the later factor.
 	mayHavePassed := laterFactor && !c.Flow.Expires.After(l.DroppedUpTo)
 	a.atHome = c.place.trusted || source != nil

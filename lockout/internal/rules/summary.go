@@ -26,13 +26,13 @@ func (l *ledger) Summary() Summary {
 	return Summary{
 		Lock: l.widestLock(), WouldLock: l.wouldLock(l.sidesInUse()...), FailedRecently: l.failedRecently(), FalselyQuiet: l.Quiet && !isQuiet,
 		Waits: !l.waitEnds.IsZero(), WaitsForGood: l.endlessHold(strangers) != nil,
-		Outdated: l.state >= lapsed || l.Quiet != quiet || l.state == trimmed && !quiet || l.Version == recordVersion && l.policy.Smart == nil,
+		Outdated: l.state >= lapsed || l.Quiet != quiet || l.state == trimmed && !quiet || l.Version >= smartVersion && l.policy.Smart == nil,
 	}
 }
 
 // quiet reports whether the record holds nothing that a survey or a list looks for, now or as time passes.
 func (l *ledger) quiet() bool {
-	return l.policy.Smart != nil && len(l.Open) == 0 && l.AdminLock == nil && l.waitEnds.IsZero() &&
+	return l.policy.Smart != nil && len(l.Open) == 0 && l.AdminLock == nil && l.waitEnds.IsZero() && l.Page.IsZero() &&
 		!slices.ContainsFunc(l.Flows, func(f flowState) bool { return !f.idle() }) &&
 		len(l.failureLocks()) == 0 && !l.failedRecently()
 }
