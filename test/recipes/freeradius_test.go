@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/leaf/radius"
 )
 
 const (
@@ -111,5 +112,21 @@ func TestFreeRADIUSWithACode(t *testing.T) {
 		m.unlock("bob")
 
 		m.keeps(promises{signIn: signIn, logged: `"locked"`})
+	}, radiusPackages...)
+}
+
+func TestFreeRADIUSChecksACodeAlone(t *testing.T) {
+	onMachine(t, "freeradius.md", func(m *machine) {
+		m.sh(m.step("code")+"install -d -o freerad /run/freeradius", radiusValues...)
+		m.sh("echo bob:" + base32.StdEncoding.EncodeToString([]byte(seed)) + " >> /etc/freeradius/3.0/factorlock-seeds")
+		m.serve(radiusService, radiusReady)
+		server := radius.New(radius.Config{Server: "127.0.0.1:18121", Secret: radiusSecret, Timeout: 20 * time.Second})
+		m.must(server.Ready(m.Context()))
+		used := code()
+		for _, want := range []radius.Outcome{radius.Passed, radius.Failed} {
+			got, err := server.Check("bob", used)
+			m.must(err)
+			m.want("a code works once", got == want)
+		}
 	}, radiusPackages...)
 }

@@ -14,8 +14,15 @@ import (
 
 // App is a running program.
 type App struct {
-	folder string
-	exited chan struct{}
+	folder  string
+	exited  chan struct{}
+	process *os.Process
+}
+
+// Stop ends the program before the test does.
+func (a *App) Stop() {
+	_ = a.process.Kill()
+	<-a.exited
 }
 
 // Log returns what the program has printed.
@@ -36,14 +43,14 @@ func start(t testing.TB, cmd *exec.Cmd, files map[string]string, ready func(*App
 	defer func() { _ = log.Close() }()
 	cmd.Dir, cmd.Stdout, cmd.Stderr = a.folder, log, log
 	daemontest.Must(t, cmd.Start())
+	a.process = cmd.Process
 	go func() {
 		_ = cmd.Wait()
 		close(a.exited)
 	}()
 	name := filepath.Base(cmd.Path)
 	t.Cleanup(func() {
-		_ = cmd.Process.Kill()
-		if <-a.exited; t.Failed() {
+		if a.Stop(); t.Failed() {
 			text := a.Log()
 			t.Logf("the end of %s's log:\n%s", name, text[max(0, len(text)-4000):])
 		}
@@ -78,4 +85,16 @@ func freeTCPAddr(t testing.TB) string {
 func listens(address string) bool {
 	conn, err := net.Dial("tcp", address)
 	return err == nil && conn.Close() == nil
+}
+
+// inRepository finds the top from the test's own folder.
+func inRepository(t testing.TB, path string) string {
+	top, err := os.Getwd()
+	for ; err == nil && top != filepath.Dir(top); top = filepath.Dir(top) {
+		if _, missing := os.Stat(filepath.Join(top, "go.mod")); missing == nil {
+			return filepath.Join(top, path)
+		}
+	}
+	t.Fatalf("no go.mod above the test's folder: %v", err)
+	return ""
 }

@@ -3,7 +3,7 @@ package mailer
 import (
 	"context"
 	"errors"
-	"fmt"
+	"io"
 	"slices"
 	"strings"
 	"time"
@@ -80,7 +80,7 @@ func (m *Mailer) next(now time.Time) step {
 func (m *Mailer) deliver(ctx context.Context, server *Server, l *letter) {
 	var err error
 	if m.options.Print != nil {
-		_, err = fmt.Fprintf(m.options.Print, "\nMail to %s: %s\n\n    %s\n\n", l.to, oneLine(l.Subject), strings.ReplaceAll(strings.TrimSpace(l.Text), "\n", "\n    "))
+		_, err = io.WriteString(m.options.Print, l.printed())
 	} else {
 		err = server.send(ctx, l)
 	}
@@ -167,4 +167,13 @@ func (m *Mailer) count(l *letter, err error) {
 	if again := m.options.Now().Add(askAgainAfter); l.open == 0 && again.Before(l.Until) && l.Key != "" {
 		m.keys[l.key] = again
 	}
+}
+
+// printed is safe for a terminal.
+func (l *letter) printed() string {
+	text := "\nMail to " + l.to + ": " + oneLine(l.Subject) + "\n\n"
+	for line := range strings.Lines(l.Text) {
+		text += "    " + oneLine(line) + "\n"
+	}
+	return text + "\n"
 }
