@@ -17,7 +17,7 @@ import (
 
 type settings struct {
 	users, rounds, people       int
-	weeks, firstWeek            uint64
+	plays, firstSeed            uint64
 	round, soak, forgets        time.Duration
 	lloaddPath, seeds, profiles string
 	others                      []program
@@ -30,7 +30,7 @@ var parts = []struct {
 	{"right", rightBinds}, {"peers", bindsAmongPeers}, {"logins", wholeLogins}, {"tls", tlsLogins}, {"page", pages},
 	{"wrong", wrongBinds}, {"locked", lockedFlood}, {"repeats", repeatsAndSprays},
 	{"search", largeSearches}, {"flows", flows}, {"bystanders", bystanders}, {"listing", listing}, {"million", million},
-	{"scale", scale}, {"memory", memory}, {"soak", soak}, {"week", badWeeks},
+	{"scale", scale}, {"memory", memory}, {"soak", soak}, {"week", badWeeks}, {"month", ordinaryMonths},
 	{"journal-binds", journalBinds}, {"journal", journalMonth}, {"journal-large", journalLarge}, {"journal-flood", journalFlood},
 	{"journal-spray", sprayOverDaemons},
 }
@@ -46,9 +46,9 @@ func main() {
 	flag.DurationVar(&s.round, "round", 1500*time.Millisecond, "length of a round")
 	flag.DurationVar(&s.soak, "soak", 2*time.Minute, "length of the soak")
 	flag.IntVar(&s.people, "people", 200, "people in the bad week")
-	flag.Uint64Var(&s.weeks, "weeks", 3, "bad weeks to play, each with the next seed")
-	flag.Uint64Var(&s.firstWeek, "first-week", 1, "`seed` of the first bad week")
-	flag.DurationVar(&s.forgets, "forgets", usuallyForgets, "when the bad week's directory forgets a failure, and ends its own lock; 0 is never")
+	flag.Uint64Var(&s.plays, "plays", 3, "bad weeks and ordinary months to play, each with the next seed")
+	flag.Uint64Var(&s.firstSeed, "first-seed", 1, "`seed` of the first of those")
+	flag.DurationVar(&s.forgets, "forgets", usuallyForgets, "when a simulation's directory forgets a failure, and ends its own lock; 0 is never")
 	flag.StringVar(&s.lloaddPath, "lloadd", "", "`path` of OpenLDAP's lloadd; without it, that peer is skipped")
 	flag.StringVar(&s.seeds, "seeds", "", "`folder` that keeps the seeded stores for later runs, which reuse them for 12 hours")
 	flag.StringVar(&s.profiles, "profile", "", "`folder` for a CPU profile of the daemon under each load; needs perf")

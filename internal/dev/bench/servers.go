@@ -53,6 +53,8 @@ type bench struct {
 	// ours is built from this tree.
 	ours program
 	err  error
+	// scratch holds the folders of new servers; empty is the usual place.
+	scratch string
 
 	mu    sync.Mutex
 	stops []func() error
@@ -81,7 +83,7 @@ func start[Server any](b *bench, launch func(folder string) (*Server, error), st
 	var folder string
 	var server *Server
 	if b.err == nil {
-		folder, b.err = os.MkdirTemp("", "factorlock-bench-")
+		folder, b.err = os.MkdirTemp(b.scratch, "factorlock-bench-")
 	}
 	if b.err == nil {
 		b.stops = append(b.stops, func() error { return os.RemoveAll(folder) })

@@ -20,12 +20,12 @@ var attackNames = [actors]string{
 func (p *plan) guess(chosen []string) {
 	word := func(n int) string { return "Word-" + strconv.Itoa(n) }
 	for _, name := range chosen[:len(chosen)/2] {
-		for n, at := 0, badWeekStart+p.between(0, 4*time.Hour); at < badWeekEnd; n, at = n+1, at+p.between(2*time.Hour, 4*time.Hour) {
+		for n, at := 0, countedFrom+p.between(0, 4*time.Hour); at < p.end; n, at = n+1, at+p.between(2*time.Hour, 4*time.Hour) {
 			p.add(event{at: at, actor: patient, user: name, source: p.newAddress(), password: word(n)})
 		}
 	}
 	for _, name := range chosen[len(chosen)/2:] {
-		start, source := p.between(badWeekStart, badWeekEnd-time.Hour), p.newAddress()
+		start, source := p.between(countedFrom, p.end-time.Hour), p.newAddress()
 		for n := range 100 {
 			p.add(event{at: start + time.Duration(n)*time.Second, actor: hasty, user: name, source: source, password: word(n)})
 		}
@@ -37,7 +37,7 @@ func (p *plan) spray(names, passwords []string) {
 	for i := range len(names) / 5 {
 		names = append(names, "invented"+strconv.Itoa(i))
 	}
-	const tuesday, wednesday, thursday = badWeekStart + day, badWeekStart + 2*day, badWeekStart + 3*day
+	const tuesday, wednesday, thursday = countedFrom + day, countedFrom + 2*day, countedFrom + 3*day
 	source := p.newAddress()
 	for i, pass := range []struct {
 		actor        actor
@@ -60,7 +60,7 @@ func (p *plan) spray(names, passwords []string) {
 }
 
 // knowTheRules plans the attackers who have read the manual, and the config.
-func (p *plan) knowTheRules(names []string, limits lockout.Spray) {
+func (p *plan) knowTheRules(names []string, threshold int, limits lockout.Spray) {
 	people := len(names)
 	steady := slices.DeleteFunc(p.some(names, people), func(name string) bool { return p.weak[p.passwords[name]] || p.has(name, passwordChange) })
 	take := func(count int) (taken []string) {
@@ -79,7 +79,7 @@ func (p *plan) knowTheRules(names []string, limits lockout.Spray) {
 		p.besiege(name, event{actor: tripping}, event{actor: tripping, source: mailServer})
 	}
 	for _, name := range mailUsers[people/20 : people*3/40] {
-		p.ambush(name)
+		p.ambush(name, threshold)
 	}
 	// Phones sign in most often, and from new addresses.
 	withPhone := p.those(p.some(names, people), phone, true)
@@ -109,7 +109,7 @@ func (p *plan) knowTheRules(names []string, limits lockout.Spray) {
 	p.sprayQuietly(names, weakAtMail[1], last, atMail, limits)
 	atMail.password = p.weaken(weakAtMail[2])
 	for n, name := range p.some(names, people) {
-		p.try(atMail, name, badWeekStart+4*day+11*time.Hour+time.Duration(n)*5*time.Second)
+		p.try(atMail, name, countedFrom+4*day+11*time.Hour+time.Duration(n)*5*time.Second)
 	}
 }
 
@@ -132,7 +132,7 @@ func (p *plan) try(e event, name string, at time.Duration) {
 // follow comes a second after each of the owner's sign-ins.
 func (p *plan) follow(name string, bursts ...event) {
 	for _, e := range p.events {
-		if e.user == name && e.actor < passwordChange && e.at >= badWeekStart {
+		if e.user == name && e.actor < passwordChange && e.at >= countedFrom {
 			for i, burst := range bursts {
 				p.try(burst, name, e.at+time.Duration(1+i)*time.Second)
 			}
@@ -143,7 +143,7 @@ func (p *plan) follow(name string, bursts ...event) {
 // besiege also comes every 20 minutes, for what time has given back.
 func (p *plan) besiege(name string, bursts ...event) {
 	p.follow(name, bursts...)
-	for at := badWeekStart + p.between(0, 20*time.Minute); at < badWeekEnd; at += 20 * time.Minute {
+	for at := countedFrom + p.between(0, 20*time.Minute); at < p.end; at += 20 * time.Minute {
 		for i, burst := range bursts {
 			p.try(burst, name, at+time.Duration(i)*time.Second)
 		}
@@ -152,12 +152,12 @@ func (p *plan) besiege(name string, bursts ...event) {
 
 // ambush knows when the owner is about to type. It brings the directory's count to one under the threshold, so that
 // a typo of hers trips it. Strangers give only a third of that, which keeps their own locks short.
-func (p *plan) ambush(name string) {
-	const ofStrangers = directoryThreshold / 3
+func (p *plan) ambush(name string, threshold int) {
+	ofStrangers := threshold / 3
 	for _, e := range p.events {
-		if e.user == name && e.actor == person && e.at >= badWeekStart {
+		if e.user == name && e.actor == person && e.at >= countedFrom {
 			p.try(event{actor: ambushing, tries: ofStrangers}, name, e.at-2*time.Second)
-			p.try(event{actor: ambushing, tries: directoryThreshold - 1 - ofStrangers, source: mailServer}, name, e.at-time.Second)
+			p.try(event{actor: ambushing, tries: threshold - 1 - ofStrangers, source: mailServer}, name, e.at-time.Second)
 		}
 	}
 }
@@ -180,7 +180,7 @@ func (p *plan) others(names []string, holder string) []string {
 
 // sprayWithPauses runs into the block, and then tries one name each time that it has run out.
 func (p *plan) sprayWithPauses(names []string, holder string, limits lockout.Spray) {
-	e, at := event{actor: pausingSpray, password: p.weaken(holder)}, badWeekStart+p.between(0, day)
+	e, at := event{actor: pausingSpray, password: p.weaken(holder)}, countedFrom+p.between(0, day)
 	for n, name := range slices.Insert(p.others(names, holder), p.IntN(len(names)/2), holder) {
 		if at += 20 * time.Second; n >= limits.Accounts {
 			at += limits.Block
@@ -192,7 +192,7 @@ func (p *plan) sprayWithPauses(names []string, holder string, limits lockout.Spr
 // sprayQuietly tries one name less than the limit in each window. It comes to the holder after so many others,
 // and then drops the password, so that nothing more gives it away.
 func (p *plan) sprayQuietly(names []string, holder string, before int, e event, limits lockout.Spray) {
-	round, others, at := limits.Accounts-1, p.others(names, holder), badWeekStart+p.between(0, day)
+	round, others, at := limits.Accounts-1, p.others(names, holder), countedFrom+p.between(0, day)
 	e.password = p.weaken(holder)
 	for n, name := range append(others[:before], holder) {
 		if at += 20 * time.Second; n > 0 && n%round == 0 {

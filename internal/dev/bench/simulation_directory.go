@@ -3,6 +3,8 @@ package main
 import (
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/go-ldap/ldap/v3"
@@ -11,8 +13,6 @@ import (
 )
 
 const (
-	// directoryThreshold is the failure on which the directory's own lockout locks.
-	directoryThreshold      = 10
 	failureTime, lockedTime = "pwdFailureTime", "pwdAccountLockedTime"
 	// usuallyForgets is how long the directory remembers a failure, and keeps its lock.
 	usuallyForgets = 30 * time.Minute
@@ -21,7 +21,7 @@ const (
 var relax = []ldap.Control{ldap.NewControlString("1.3.6.1.4.1.4203.666.5.12", true, "")}
 
 // witness is a slapd whose ppolicy counts and locks by itself. Its clock can't be set, so the
-// witness notes when each of its stamps appeared, and deletes those that the week's clock has outrun.
+// witness notes when each of its stamps appeared, and deletes those that the simulated clock has outrun.
 type witness struct {
 	*directory
 	admin   *ldap.Conn
@@ -33,9 +33,9 @@ type witness struct {
 
 type stamp struct{ attribute, value string }
 
-func (b *bench) witness() *witness {
+func (b *bench) witness(people, threshold int) *witness {
 	w := &witness{forgets: b.forgets, stamps: map[string]map[stamp]time.Time{}, everLocked: set{}}
-	w.directory = b.slapd(testenv.Options{Users: b.people, Schema: true, NativeLimit: directoryThreshold, NativeDuration: b.forgets})
+	w.directory = b.slapd(testenv.Options{Users: people, Schema: true, NativeLimit: threshold, NativeDuration: b.forgets})
 	w.admin = start(b, func(string) (*ldap.Conn, error) { return w.Admin() }, (*ldap.Conn).Close)
 	if b.err == nil {
 		request := ldap.NewModifyRequest("cn=policy,"+testenv.BaseDN, nil)
@@ -70,9 +70,19 @@ func (w *witness) look(user string, now time.Time) (failed bool, _ error) {
 	return failed, err
 }
 
+func (w *witness) isLocked(user string) bool {
+	for s := range w.stamps[user] {
+		if s.attribute == lockedTime {
+			return true
+		}
+	}
+	return false
+}
+
 // catchUp does to an entry what time would have done.
 func (w *witness) catchUp(user string, now time.Time) error {
-	if w.forgets == 0 || len(w.stamps[user]) == 0 {
+	outrun := func(at time.Time) bool { return now.Sub(at) >= w.forgets }
+	if w.forgets == 0 || !slices.ContainsFunc(slices.Collect(maps.Values(w.stamps[user])), outrun) {
 		return nil
 	}
 	// A right password, a new one or an unlock may have taken stamps away.
@@ -81,7 +91,7 @@ func (w *witness) catchUp(user string, now time.Time) error {
 	}
 	var kept []string
 	for s, at := range w.stamps[user] {
-		switch over := now.Sub(at) >= w.forgets; {
+		switch over := outrun(at); {
 		case s.attribute == lockedTime && over:
 			return w.unlock(user, now)
 		case s.attribute == lockedTime:
