@@ -115,6 +115,7 @@ func (s *subject) unlockNative(ctx context.Context) (lifted *Lock, err error) {
 	if err = s.engine.directory.Unlock(ctx, s.Entry); errors.Is(err, ErrLocked) {
 		err = fmt.Errorf("%w: %s", errOtherServer, err.Error())
 	} else if err != nil {
+		_ = s.refresh(ctx) // A lock that came in between may be the cause, and the caller must hear that it stays.
 		return nil, err
 	}
 	if lifted, s.Native.Lock = s.Native.Lock, nil; s.Native.Failures != nil {

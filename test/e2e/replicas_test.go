@@ -136,7 +136,10 @@ func TestUnlockReachesEveryOpenLDAPServer(t *testing.T) {
 			second.lockDirectly()
 			must(t, first.unlock())
 			must(t, second.bindDirectly(right))
-			second.lockDirectly()
+			// Between providers the lock travels, and an unlock that meets it on the way asks to be made again.
+			if second.lockDirectly(); name != "consumer" {
+				must(t, b.AwaitReplication(a))
+			}
 			first.wantLoneLockLifted(second)
 		})
 	}

@@ -54,7 +54,9 @@ func TestStopsOnRealDirectories(t *testing.T) {
 			must(l, err)
 			return slices.ContainsFunc(page.Users, func(a client.Account) bool { return a.Name == l.user })
 		}
-		if waiting(client.Query{}) || !waiting(client.Query{Waiting: true}) || l.daemon.Metric("factorlock_waits_total") != 1 {
+		// Where the directory never forgets, the wait is a lock.
+		endless := l.access(hotel).Stops[0].Until == nil
+		if waiting(client.Query{}) != endless || !waiting(client.Query{Waiting: true}) || (l.daemon.Metric("factorlock_waits_total") == 1) == endless {
 			l.Errorf("the wait is listed wrongly, or is not an event")
 		}
 		if !l.access(home).Allowed {
