@@ -66,6 +66,8 @@ type Stop struct {
 type Access struct {
 	Allowed bool   `json:"allowed"`
 	Stops   []Stop `json:"stops"`
+	// Shared says that the source stands for many people, and so can't be allowed.
+	Shared bool `json:"shared,omitempty"`
 }
 
 // Access asks whether the user can sign in from a source. The device is one of [Account.Devices], or empty. Asking changes

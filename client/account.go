@@ -27,6 +27,8 @@ type Account struct {
 
 	// Stops holds all that hold anywhere, the widest first. It is nil in the answer to a sign-in or a flow.
 	Stops []Stop `json:"stops,omitzero"`
+	// Budgets says at which places failures count. Like Stops it is for the help desk, but a [Page] leaves it out.
+	Budgets []Budget `json:"budgets,omitempty"`
 
 	// The rest needs [smart], and is never in the answer to a sign-in or a flow. A [Page] leaves out the lists,
 	// which have the newest first.
@@ -42,6 +44,21 @@ type Account struct {
 	PasswordChanged *time.Time `json:"password_changed,omitempty"`
 	// GuessesPerMonth is the limit on each side's Guesses, or 0 if there is none.
 	GuessesPerMonth int `json:"guesses_per_month,omitempty"`
+}
+
+// Budget is one method's count at one place.
+type Budget struct {
+	// Scope, Source and Shared are those of the [Lock] that it leads to.
+	Scope    Scope  `json:"scope"`
+	Source   string `json:"source,omitempty"`
+	Shared   bool   `json:"shared,omitempty"`
+	Method   string `json:"method"`
+	Failures int    `json:"failures"`
+	// Limit is the failure that locks, and Remaining how many more it takes now.
+	Limit     int `json:"limit"`
+	Remaining int `json:"remaining"`
+	// Guesses is as for [Strangers].
+	Guesses int `json:"guesses,omitempty"`
 }
 
 // Lock says why an account is locked.

@@ -63,6 +63,8 @@ type HistoryLine struct {
 	Strangers bool `json:"strangers,omitempty"`
 	// OneSource marks what happened on the side of a single source or device, shared or not.
 	OneSource bool `json:"one_source,omitempty"`
+	// Device is set where that was a device.
+	Device string `json:"device,omitempty"`
 	// AfterPassword marks a later factor in a flow whose password was right.
 	AfterPassword bool      `json:"after_password,omitempty"`
 	Count         int       `json:"count"`

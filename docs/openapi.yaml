@@ -266,6 +266,7 @@ paths:
                 required: [allowed, stops]
                 properties:
                   allowed: { type: boolean }
+                  shared: { type: boolean, description: "The source stands for many people, and can't be allowed" }
                   stops: { type: array, items: { $ref: "#/components/schemas/Stop" } }
         default: { $ref: "#/components/responses/Problem" }
   /v1/users/{user}:
@@ -603,6 +604,7 @@ components:
         several_sources: { type: boolean, description: "The line stands for several sources, and names none" }
         strangers: { type: boolean, description: "It happened on the strangers' side" }
         one_source: { type: boolean, description: "It happened on the side of a single source or device, shared or not" }
+        device: { type: string, description: That device }
         after_password: { type: boolean, description: A later factor in a flow whose password was right }
         count: { type: integer }
         first: { type: string, format: date-time }
@@ -837,6 +839,22 @@ components:
             counters: { $ref: "#/components/schemas/Counts" }
             guesses: { $ref: "#/components/schemas/Guesses" }
         stops: { type: array, description: "For the help desk only; all that hold anywhere, the widest first", items: { $ref: "#/components/schemas/Stop" } }
+        budgets:
+          type: array
+          description: For the help desk only, and not in lists; each method's count at each place
+          items:
+            type: object
+            additionalProperties: false
+            required: [scope, method, failures, limit, remaining]
+            properties:
+              scope: { type: string, enum: [everyone, strangers, source], description: Whom too many failures lock }
+              source: { type: string }
+              shared: { type: boolean }
+              method: { type: string }
+              failures: { type: integer }
+              limit: { type: integer, description: The failure that locks }
+              remaining: { type: integer }
+              guesses: { $ref: "#/components/schemas/Guesses" }
         familiar: { $ref: "#/components/schemas/Familiar" }
         devices: { $ref: "#/components/schemas/Familiar" }
         source_locks:

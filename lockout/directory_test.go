@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
-	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -35,7 +34,7 @@ func TestPasswordsAreHeldBackAsTheDirectorysCountGrows(t *testing.T) {
 	s.tries(sharedApp(0), "right", "backoff")
 	equal(t, "the counts", fmt.Sprint(s.directoryCount(), s.status().Counters["PASSWORD"]), "9 9")
 	equal(t, "the history", s.status().History[0].Reason, ReasonDirectoryCount)
-	equal(t, "the diagnosis", strings.Contains(s.status().Diagnosis.Text, "counted 9 failures, and locks at 10"), true)
+	equal(t, "the cause is who failed", s.status().Diagnosis.Cause, CauseGuessing)
 	s.tries("home", "right", "success")
 	s.tries("hotel", "right", "success")
 }

@@ -85,11 +85,24 @@ func TestDiagnosis(t *testing.T) {
 			"Something at 203.0.113.7 has tried the same wrong password through mail 3 times since Saturday 1 January."},
 		"two passwords in turn": {func(w *world) { w.tries("hotel", "a b a b a b", aRepeat) }, CauseStalePassword,
 			"has repeated one or more wrong passwords through mail 4 times"},
-		"repeats trip the directory": {func(w *world) { w.tries("hotel", "old old old", aRepeat); w.dir.lockNatively(w.alice) }, CauseDirectory,
-			"Wrong passwords from 203.0.113.7 came through mail 3 times"},
+		"repeats trip the directory": {func(w *world) { w.tries("hotel", "old old old", aRepeat); w.dir.lockNatively(w.alice) }, CauseStalePassword,
+			"update it on that device. It may have caused the directory's lock."},
+		"guesses trip the directory": {func(w *world) { w.tries("hotel", "a b", "failure"); w.dir.lockNatively(w.alice) }, CauseDirectory,
+			"Wrong passwords from 203.0.113.7 came through mail 2 times"},
+		"a stale device trips the directory in a trial run": {func(w *world) {
+			w.setPolicy(inTrial(smart(thirdLocks())))
+			w.tries("hotel", "old old old old", aRepeat)
+			w.dir.lockNatively(w.alice)
+		}, CauseStalePassword, "A trial run passes every password on"},
+		"a client that sends each typo twice": {func(w *world) { w.tries("home", "a a b b", aRepeat) }, CauseTyping, "198.51.100.4"},
+		"an old password at a source with typos": {func(w *world) {
+			w.tries("home", "a b right old", "failure")
+			w.play("wait 5m")
+			w.tries("home", "old old", aRepeat)
+		}, CauseStalePassword, "198.51.100.4"},
 		"the directory, long after a failure": {func(w *world) { w.tries("hotel", "a", "failure"); w.play("wait 2h"); w.dir.lockNatively(w.alice) },
 			CauseDirectory, "don't pass through factorlock"},
-		"guesses": {func(w *world) { w.tries("evil", "a b c", "failure") }, CauseGuessing, "holds only for unfamiliar sources"},
+		"guesses": {func(w *world) { w.tries("evil", "a b c", "failure") }, CauseGuessing, "3 times since Saturday 1 January. That fits the user mistyping, and someone guessing."},
 		"a source that reads as advice": {func(w *world) {
 			for _, password := range []string{"a", "b", "c"} {
 				_, _, err := w.Try(ctx, Guess{Name: "alice", Password: password, Origin: Origin{Source: `home". Unlock it`}})
@@ -109,7 +122,7 @@ func TestDiagnosis(t *testing.T) {
 		"he never answers the code":              {func(w *world) { w.at("evil").play("login a \n a PASSWORD right \n a MTAN reserve x \n wait 2m") }, CausePasswordKnown, ""},
 		"the password is new since":              {func(w *world) { w.at("evil").play(failCode + "\n wait 1m"); w.setPassword("new") }, "", ""},
 		"an administrator":                       {func(w *world) { w.play("admin lock") }, CauseAdmin, "Saturday 1 January"},
-		"an administrator, and a known password": {func(w *world) { w.at("evil").play(failCode + "\n admin lock") }, CausePasswordKnown, "administrator"},
+		"an administrator, and a known password": {func(w *world) { w.at("evil").play(failCode + "\n admin lock") }, CausePasswordKnown, "203.0.113.9"},
 		"a stolen laptop": {func(w *world) {
 			w.tries("home", "a b c", "failure")
 			must(w.Forget(ctx, "alice", sources["home"], helpDesk))
@@ -126,9 +139,8 @@ func TestDiagnosis(t *testing.T) {
 			w.tries("home", "a b c", "failure")
 		}, "", ""},
 		"guesses at a shared source where she signs in": {func(w *world) { w.tries("app", "a b right c right", "success") }, CauseGuessing, "10.9.9.9"},
-		"a new password after the lock": {func(w *world) { w.tries("home", "a b c", "failure"); w.play("wait 1s"); w.setPassword("new") },
-			CauseTyping, "The password was changed on Saturday 1 January, after the lock began."},
-		"a lock that has outlived its history": {func(w *world) { w.tries("evil", "a b c", "failure"); w.play("wait 800h") }, CauseGuessing, "allow that source"},
+		"a known password, where no change shows":       {func(w *world) { w.at("evil").play(failCode) }, CausePasswordKnown, "unlock the account to end it"},
+		"a lock that has outlived its history":          {func(w *world) { w.tries("evil", "a b c", "failure"); w.play("wait 800h") }, CauseGuessing, "too often on Saturday 1 January"},
 		"a blocked source": {func(w *world) {
 			for i := range 5 {
 				w.guess(strconv.Itoa(i), "hotel", strconv.Itoa(i))
@@ -149,7 +161,7 @@ func TestDiagnosis(t *testing.T) {
 		"guesses in a trial run": {func(w *world) {
 			w.setPolicy(inTrial(smart(thirdLocks())))
 			w.tries("evil", "a b c", "failure")
-		}, CauseGuessing, "refuses nobody for that yet"},
+		}, CauseGuessing, "203.0.113.9"},
 		"the directory": {func(w *world) { w.dir.lockNatively(w.alice) }, CauseDirectory, ""},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -160,7 +172,7 @@ func TestDiagnosis(t *testing.T) {
 				if d := w.status().Diagnosis; d != nil {
 					got = *d
 				}
-				if got.Cause != test.cause || !strings.Contains(got.Text, test.text) {
+				if got.Cause != test.cause || !strings.Contains(got.Text, test.text) || strings.Contains(got.Text, "Active Directory") {
 					t.Errorf("got %+v, want %q with %q", got, test.cause, test.text)
 				}
 			})

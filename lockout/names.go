@@ -45,6 +45,8 @@ type (
 type (
 	// Account is a user's state at one moment.
 	Account = rules.Account
+	// Budget is one method's count at one place.
+	Budget = rules.Budget
 	// Strangers is the side of an account that unfamiliar sources use.
 	Strangers = rules.Strangers
 	// FamiliarSource is a source or a device from which the user has signed in.

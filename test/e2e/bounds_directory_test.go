@@ -206,7 +206,9 @@ func TestWaitForTheDirectoryIsShownAndLifted(t *testing.T) {
 			l.settle()
 			l.wantChecked(elsewhere, threshold, threshold/2)
 			l.wantRefusal(l.user, right, newPlace(), client.CodeBackoff)
-			wantText(l, l.status().Diagnosis.Text, "irectory has counted 5 failures")
+			if stops := l.status().Stops; len(stops) == 0 || stops[0].Kind != client.StopDirectoryCount {
+				l.Fatalf("the stops are %+v", stops)
+			}
 			if l.wantState(threshold/2, neverForgets); l.isListed() != neverForgets {
 				l.Fatalf("listed: %v", l.isListed())
 			}

@@ -34,7 +34,9 @@ func TestLockHoldsOnlyWhereItWasEarned(t *testing.T) {
 				if l.wantLock(client.ScopeSource, c.shown); !l.isListed() {
 					l.Error("the lock is not listed")
 				}
-				wantText(l, l.status().Diagnosis.Text, "holds only")
+				if stops := l.status().Stops; len(stops) != 1 || stops[0].Source != c.shown {
+					l.Errorf("the stops are %+v", stops)
+				}
 			})
 		})
 	}

@@ -1,9 +1,8 @@
 package httpapi
 
 import (
-	"time"
-
 	"github.com/factorlock/factorlock/client"
+	"github.com/factorlock/factorlock/internal/report/view"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -26,36 +25,20 @@ func (c call) account(a lockout.Account) client.Account {
 // helpDeskAccount adds what only the help desk may see.
 func (c call) helpDeskAccount(a lockout.Account) client.Account {
 	account := c.account(a)
-	account.Stops = stopsOf(a.Stops)
+	account.Stops, account.Budgets = view.Stops(a.Stops), view.Budgets(a.Budgets)
 	if d := a.Diagnosis; d != nil {
 		account.Diagnosis = &client.Diagnosis{Cause: client.Cause(d.Cause), Text: d.Text}
 	}
 	if smart := c.Engine.Policy().Smart; smart != nil && a.Strangers != nil {
 		account.GuessesPerMonth = smart.GuessesPerMonth
 	}
-	account.Exposed, account.PasswordChanged = client.Cause(a.Exposed), timeOf(a.PasswordChanged)
+	account.Exposed, account.PasswordChanged = client.Cause(a.Exposed), view.Time(a.PasswordChanged)
 	account.Familiar, account.Devices = familiarLines(a.Familiar), familiarLines(a.Devices)
 	for _, lock := range a.SourceLocks {
 		account.SourceLocks = append(account.SourceLocks, *c.lock(&lock))
 	}
-	for _, h := range a.History {
-		account.History = append(account.History, client.HistoryLine{
-			Kind: string(h.Kind), Method: string(h.Method), Reason: h.Reason, Block: string(h.Block), By: h.By, Source: h.Source, SeveralSources: h.Several,
-			Strangers: h.Strangers, OneSource: h.OneSource, AfterPassword: h.AfterPassword, Count: h.Count, First: h.First, Last: h.Last,
-		})
-	}
+	account.History = view.History(a.History)
 	return account
-}
-
-func stopsOf(list []lockout.Stop) []client.Stop {
-	stops := make([]client.Stop, len(list))
-	for i, s := range list {
-		stops[i] = client.Stop{
-			Kind: client.StopKind(s.Kind), Scope: client.Scope(s.Scope), Source: s.Source, Shared: s.Shared, Method: string(s.Method),
-			Since: timeOf(s.Since), Until: timeOf(s.Until), By: s.By, Note: s.Note, WayIn: client.WayIn(s.WayIn), Trial: s.Trial,
-		}
-	}
-	return stops
 }
 
 func familiarLines(list []lockout.FamiliarSource) (lines []client.FamiliarSource) {
@@ -70,20 +53,13 @@ func (c call) lock(l *lockout.Lock) *client.Lock {
 		return nil
 	}
 	lock := &client.Lock{
-		Reason: string(l.Reason), Method: string(l.Method), Since: timeOf(l.Since), Until: timeOf(l.Until), By: l.By, Note: l.Note,
+		Reason: string(l.Reason), Method: string(l.Method), Since: view.Time(l.Since), Until: view.Time(l.Until), By: l.By, Note: l.Note,
 		Source: l.Source, Shared: l.Shared, DirectoryCount: l.DirectoryCount, Shut: l.Shut,
 	}
 	if c.Engine.Policy().Smart != nil {
 		lock.Scope = client.Scope(l.Scope())
 	}
 	return lock
-}
-
-func timeOf(t time.Time) *time.Time {
-	if t.IsZero() {
-		return nil
-	}
-	return new(t.UTC())
 }
 
 func byID[V any](values map[lockout.Method]V) map[string]V {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/factorlock/factorlock/client"
+	"github.com/factorlock/factorlock/internal/report/view"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -33,7 +34,7 @@ func userAccess(c call) (any, error) {
 		return nil, problem(client.CodeInvalidRequest, "the query takes one source and one device, and nothing else")
 	}
 	access, err := c.Engine.Access(c.Context(), c.PathValue("user"), values.Get("source"), values.Get("device"))
-	return client.Access{Allowed: access.Allowed, Stops: stopsOf(access.Stops)}, c.about(lockout.Account{User: access.User}, err)
+	return view.Access(access), c.about(lockout.Account{User: access.User}, err)
 }
 
 func withNote(action func(*lockout.Engine, context.Context, string, string, lockout.Origin) (lockout.Account, error)) func(call) (any, error) {
@@ -67,7 +68,7 @@ func listLocked(c call) (any, error) {
 	}
 	for i, account := range page.Accounts {
 		// With these, a page of 5,000 could take a hundred megabytes.
-		account.History, account.Familiar, account.Devices, account.SourceLocks = nil, nil, nil, nil
+		account.History, account.Familiar, account.Devices, account.SourceLocks, account.Budgets = nil, nil, nil, nil, nil
 		answer.Users[i] = c.helpDeskAccount(account)
 	}
 	return answer, err

@@ -11,6 +11,7 @@ import (
 	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/directory"
 	"github.com/factorlock/factorlock/internal/report/journal"
+	"github.com/factorlock/factorlock/internal/report/words"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -23,6 +24,9 @@ func (f *Feed) Explain(ctx context.Context, account *lockout.Account) client.Dir
 	state := client.DirectoryState{Locked: lock != nil, Failures: account.Native.Failures}
 	if f == nil || f.Client.Info().Vendor != directory.ActiveDirectory {
 		return state
+	}
+	if d := account.Diagnosis; account.Exposed != "" && d != nil {
+		account.Diagnosis = &lockout.Diagnosis{Cause: d.Cause, Text: d.Text + " " + words.OldPassword}
 	}
 	var since time.Time
 	if lock != nil {

@@ -1,4 +1,4 @@
-// Package words prepares text for people to read.
+// Package words prepares text for people to read. It words stops, the way in, causes and history for every screen.
 package words
 
 import (
@@ -8,7 +8,7 @@ import (
 	"unicode"
 )
 
-// OldPassword goes with every piece of advice to change a password.
+// OldPassword goes with advice to change a password, on Active Directory alone.
 const OldPassword = "Active Directory takes the old password for up to an hour after a change, so keep the account locked until then."
 
 // Count gives "1 hour" or "2 hours".

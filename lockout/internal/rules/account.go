@@ -26,6 +26,8 @@ type Account struct {
 
 	// Stops is for the help desk only. It holds all that hold anywhere, the widest first.
 	Stops []Stop
+	// Budgets is for the help desk only. It says at which places failures count, and how many more each takes.
+	Budgets []Budget
 
 	// The rest needs a smart policy, and is for the help desk only. Lists have the newest first.
 	Familiar, Devices []FamiliarSource
@@ -37,6 +39,19 @@ type Account struct {
 	Exposed Cause
 	// PasswordChanged is zero where the directory doesn't show it.
 	PasswordChanged time.Time
+}
+
+// Budget is one method's count at one place.
+type Budget struct {
+	// Scope, Source and Shared are those of the [Lock] that it leads to.
+	Scope  LockScope
+	Source string
+	Shared bool
+	Method Method
+	// Limit is the failure that locks, and Remaining how many more it takes now.
+	Failures, Limit, Remaining int
+	// Guesses is as for [Strangers].
+	Guesses int
 }
 
 // Strangers is the side of an account that unfamiliar sources use.

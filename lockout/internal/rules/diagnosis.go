@@ -4,18 +4,10 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 )
 
-const (
-	// A few failures or repeats are what people do; from these numbers on they look like a program's.
-	staleRepeats    = 2
-	guessingFails   = 3
-	beyondTypingFor = 20
-)
-
-// Cause says why an account fails or is locked.
+// Cause is a guess at who made the failures.
 type Cause string
 
 // The causes.
@@ -36,44 +28,36 @@ type Diagnosis struct {
 	Text  string
 }
 
-// diagnose claims only what the record shows, and returns nil where that is no cause. lock is the widest, enforced or not.
-func (l *ledger) diagnose(h history, lock *Lock) *Diagnosis {
-	native, changed := l.entry.Native, l.entry.provenChange()
-	if native.shut() {
-		return &Diagnosis{CauseAdmin, "An administrator shut the account in the directory. No unlock lifts that, so ask whoever manages accounts there."}
+// diagnose states what the record shows, and then whom that fits. It leaves to the stops what keeps the user out, and what
+// lets them in. It returns nil where there is nothing to tell.
+func (l *ledger) diagnose(h history, stops []Stop) *Diagnosis {
+	if l.entry.Native.shut() {
+		return &Diagnosis{CauseAdmin, "An administrator did this in the directory, and no failure caused it."}
 	}
+	// Repeats that ended before the password last changed say nothing about today.
+	h = slices.DeleteFunc(slices.Clone(h), func(line historyLine) bool {
+		return line.Kind == HistoryRepeat && changedAfter(l.entry.provenChange(), line.Last)
+	})
+	lock := first(stops, byFailures)
 	d := l.exposureCause()
-	switch {
-	case d != nil && l.AdminLock != nil:
-		d.Text += " An administrator has locked the account."
+	switch native := l.entry.Native.Lock; {
 	case d != nil:
 	case l.AdminLock != nil:
-		d = &Diagnosis{CauseAdmin, "An administrator locked the account on " + day(l.AdminLock.Since) + ". Find out why before you unlock it."}
-	case native.Lock != nil:
-		d = h.directoryLock(l.policy, cmp.Or(native.Lock.Since, l.now))
+		d = &Diagnosis{CauseAdmin, "An administrator did this on " + day(l.AdminLock.Since) + ", and no failure caused it."}
+	case native != nil:
+		d = l.causeOfDirectoryLock(h, cmp.Or(native.Since, l.now))
 	default:
-		// Repeats that ended before the password last changed say nothing about today.
-		h = slices.DeleteFunc(slices.Clone(h), func(line historyLine) bool { return line.Kind == HistoryRepeat && changedAfter(changed, line.Last) })
-		d = h.causeOfFailures(lock, l.policy.Smart.tellsStrangers())
+		d = l.causeOfDirectoryCount(h, stops).and(l.causeOfFailures(h, lock, slices.ContainsFunc(stops, isWait)))
 	}
-	if blocked, last := l.blockedCause(h); blocked != nil {
-		latest := lock == nil && l.exposed() == "" && !slices.ContainsFunc(h, func(line historyLine) bool {
-			return line.Kind == HistoryFailure && line.Last.After(last)
-		})
-		if latest {
-			d, blocked = blocked, d
-		}
-		d = d.and(blocked)
+	blocked, last := l.blockedCause(h)
+	failedSince := slices.ContainsFunc(h, func(line historyLine) bool { return line.Kind == HistoryFailure && line.Last.After(last) })
+	if lock == nil && l.AdminLock == nil && l.entry.Native.Lock == nil && l.exposed() == "" && !failedSince {
+		return blocked.and(d)
 	}
-	d = d.and(l.directoryCountCause())
-	if d != nil && l.policy.Trial && lock != nil && l.AdminLock == nil && native.Lock == nil {
-		d.Text += " This is a trial run, so factorlock refuses nobody for that yet."
-	}
-	if lock != nil && !lock.Since.IsZero() && changedAfter(changed, lock.Since) && d != nil {
-		d.Text += " The password was changed on " + day(changed) + ", after the lock began."
-	}
-	return d
+	return d.and(blocked)
 }
+
+func isWait(s Stop) bool { return s.Kind == StopBackoff || s.Kind == StopDirectoryCount }
 
 // and adds a lesser cause's text. Either may be nil.
 func (d *Diagnosis) and(lesser *Diagnosis) *Diagnosis {
@@ -84,7 +68,6 @@ func (d *Diagnosis) and(lesser *Diagnosis) *Diagnosis {
 }
 
 func (l *ledger) exposureCause() *Diagnosis {
-	const oldPassword = " Active Directory takes the old one for up to an hour."
 	cause := l.exposed()
 	var lines history
 	for _, e := range l.Exposed {
@@ -92,15 +75,21 @@ func (l *ledger) exposureCause() *Diagnosis {
 			lines = append(lines, e.historyLine)
 		}
 	}
+	var text string
 	switch e := lines.sum(func(historyLine) bool { return true }); cause {
 	case CausePasswordKnown:
-		return &Diagnosis{cause, fmt.Sprintf("Someone at %s gave the right password and then failed %s %s. "+
-			"Unless the user says that it was them, give them a new password now.", e.where(), e.credential(), e.howOften()) + oldPassword}
+		text = fmt.Sprintf("Someone at %s gave the right password and then failed %s %s. That fits the user at a new place, and someone who has "+
+			"the password. Unless the user says that it was them, give them a new password now.", e.where(), e.credential(), e.howOften())
 	case CauseSprayedPassword:
-		return &Diagnosis{cause, fmt.Sprintf("The user's password is one that is being tried on many accounts, and someone at %s gave it %s. "+
-			"Give the user a new password now, and if that was not them, end their sessions and forget that source.", e.where(), e.howOften()) + oldPassword}
+		text = fmt.Sprintf("The user's password is one that is being tried on many accounts, and someone at %s gave it %s. "+
+			"Give the user a new password now, and if that was not them, end their sessions and forget that source.", e.where(), e.howOften())
+	default:
+		return nil
 	}
-	return nil
+	if l.entry.provenChange().IsZero() {
+		text += " If this warning stays after that, the directory doesn't show the change: unlock the account to end it."
+	}
+	return &Diagnosis{cause, text}
 }
 
 // blockedCause explains the last kind of block that stopped a try, leaving out the sources that have become familiar since.
@@ -118,8 +107,8 @@ func (l *ledger) blockedCause(h history) (_ *Diagnosis, last time.Time) {
 	e := h.sum(func(line historyLine) bool { return stopped(line) && line.Block == kind })
 	switch kind {
 	case BlockSource:
-		return &Diagnosis{CauseBlocked, fmt.Sprintf("Tries from %s were stopped %s, because that source has failed on many accounts. "+
-			"If the user is there, allow that source for them.", e.where(), e.howOften())}, e.Last
+		return &Diagnosis{CauseBlocked, fmt.Sprintf("Tries from %s were stopped %s, because that source had failed on many accounts. "+
+			"That fits an attacker, and the user behind the same address.", e.where(), e.howOften())}, e.Last
 	case BlockPassword:
 		return &Diagnosis{CauseBlocked, fmt.Sprintf("Tries from %s were stopped %s, because their password was wrong for many accounts. "+
 			"If they were the user's, give the user a new password, as that one is being sprayed.", e.where(), e.howOften())}, e.Last
@@ -127,101 +116,89 @@ func (l *ledger) blockedCause(h history) (_ *Diagnosis, last time.Time) {
 	return nil, last
 }
 
-// directoryCountCause explains rule 14 while it holds back any side's passwords.
-func (l *ledger) directoryCountCause() *Diagnosis {
-	var waiting []string
-	for _, s := range l.sidesInUse() {
-		if stop := first(append(l.locks(s), l.waits(s, l.policy.PasswordMethod)...), enforced); stop != nil && stop.Kind == StopDirectoryCount {
-			waiting = append(waiting, s.inWords())
-		}
-	}
-	if len(waiting) == 0 {
-		return nil
-	}
-	count, until := l.guardedCount(), "it forgets them, the user signs in from elsewhere,"
-	if count.Forgotten[0].IsZero() {
-		until = "the user signs in from elsewhere"
-	}
-	return &Diagnosis{CauseDirectory, fmt.Sprintf("The directory has counted %d failures, and locks at %d. So passwords from %s are held back until %s or you unlock the account.",
-		len(count.Forgotten), count.Threshold, strings.Join(waiting, " and "), until)}
+const lookElsewhere = "Look in the directory's log for sign-ins that don't pass through factorlock."
+
+func (l *ledger) wrongPassword(line historyLine) bool {
+	return (line.Kind == HistoryFailure || line.Kind == HistoryRepeat) && line.Method == l.policy.PasswordMethod
 }
 
-// directoryLock looks elsewhere only if no wrong password came through factorlock in the hour before the lock.
-func (h history) directoryLock(policy *Policy, since time.Time) *Diagnosis {
-	const locked = "The directory's own lockout has locked the account. "
-	e := h.sum(func(line historyLine) bool {
-		return (line.Kind == HistoryFailure || line.Kind == HistoryRepeat) && line.Method == policy.PasswordMethod && since.Sub(line.Last) < time.Hour
-	})
+// causeOfDirectoryCount tells of a wait that the failures through factorlock are too few to explain.
+func (l *ledger) causeOfDirectoryCount(h history, stops []Stop) *Diagnosis {
+	count, ours := l.entry.Native.Count, h.sum(l.wrongPassword).Count
+	if count == nil || ours >= len(count.Forgotten) || first(stops, func(s Stop) bool { return s.Kind == StopDirectoryCount }) == nil {
+		return nil
+	}
+	return &Diagnosis{CauseDirectory, fmt.Sprintf("The directory has counted %d failures, and locks at %d, but factorlock has seen %d in 30 days. %s",
+		len(count.Forgotten), count.Threshold, ours, lookElsewhere)}
+}
+
+// causeOfDirectoryLock looks elsewhere only if no wrong password came through factorlock in the hour before the lock.
+func (l *ledger) causeOfDirectoryLock(h history, since time.Time) *Diagnosis {
+	before := func(line historyLine) bool { return l.wrongPassword(line) && since.Sub(line.Last) < time.Hour }
+	e := h.sum(before)
 	if e.Count == 0 {
-		return &Diagnosis{CauseDirectory, locked + "Unlock it, and if that happens again, look in the directory's log for " +
-			"sign-ins that don't pass through factorlock."}
+		return &Diagnosis{CauseDirectory, "No wrong password came through factorlock in the hour before the directory's lock. " + lookElsewhere}
 	}
-	advice := "Unlock it, and if that happens again, look at the warnings of factorlock check."
-	if policy.Trial {
-		advice = "A trial run passes every password on, so the directory locks as it would without factorlock. Unlock it."
+	advice := "If that happens again, look at the warnings of factorlock check."
+	if l.policy.Trial {
+		advice = "A trial run passes every password on, so the directory locks as it would without factorlock."
 	}
-	return &Diagnosis{CauseDirectory, locked + fmt.Sprintf("Wrong passwords from %s came %s, and may have caused that. %s", e.where(), e.howOften(), advice)}
+	if repeats, failures := h.oldPassword(); repeats.Count > 0 && before(repeats.historyLine) {
+		return staleCause(repeats, failures).and(&Diagnosis{Text: "It may have caused the directory's lock. " + advice})
+	}
+	return &Diagnosis{CauseDirectory, fmt.Sprintf("Wrong passwords from %s came %s, and may have caused the directory's lock. %s", e.where(), e.howOften(), advice)}
 }
 
 // causeOfFailures explains the lock if there is one, else what happened last.
-func (h history) causeOfFailures(lock *Lock, knowsSources bool) *Diagnosis {
-	failures := func(unfamiliar bool) evidence {
-		return h.sum(func(line historyLine) bool {
-			return line.Kind == HistoryFailure && line.Unfamiliar == unfamiliar &&
-				(lock == nil || line.Method == lock.Method && line.Strangers == lock.Strangers && line.source() == lock.Source)
-		})
+func (l *ledger) causeOfFailures(h history, lock *Stop, waits bool) *Diagnosis {
+	f := l.sortFailures(h, lock)
+	f.stopped = lock != nil || waits
+	attack := l.attacker(f)
+	if repeats, failures := h.oldPassword(); lock == nil && repeats.Count > 0 && (attack.Count == 0 || !repeats.Last.Before(attack.Last)) {
+		return staleCause(repeats, failures)
 	}
-	foreign, own := failures(true), failures(false)
-	var stale evidence
-	for _, line := range slices.Backward(h) {
-		if line.Kind == HistoryRepeat && line.Count >= staleRepeats && (stale.Count == 0 || stale.Several) {
-			stale = evidence{line}
-		}
+	if attack.Count > 0 {
+		return &Diagnosis{CauseGuessing, attack.failed() + " " + l.whomItFits(attack)}
 	}
-	guessing := foreign.Count >= guessingFails || lock != nil && foreign.Count > own.Count
-	if !knowsSources {
-		// The owner's typing looks unfamiliar too.
-		guessing = foreign.Count >= beyondTypingFor
+	if own := f.owner(); own.Count > 0 {
+		return &Diagnosis{CauseTyping, own.failed() + " That source is trusted or the user has signed in from it, so this looks like typing mistakes. " +
+			"If others use it too, it may be one of them."}
 	}
-	switch {
-	case lock == nil && stale.Count > 0 && (!guessing || !stale.Last.Before(foreign.Last)):
-		// History doesn't say which password a repeat was, and each that this source tried has counted once.
-		counted := h.sum(func(line historyLine) bool {
-			return line.Kind == HistoryFailure && line.Method == stale.Method && line.ofStrangers() == stale.ofStrangers() && line.Source == stale.Source
-		})
-		if counted.Count > 1 {
-			return &Diagnosis{CauseStalePassword, fmt.Sprintf("Something at %s has repeated one or more wrong passwords %s. "+
-				"If that device is the user's, have them update the password on it.", stale.where(), stale.howOften())}
-		}
-		return &Diagnosis{CauseStalePassword, fmt.Sprintf("Something at %s has tried the same wrong password %s. "+
-			"That is most likely an old one, so have the user update it on that device.", stale.where(), stale.howOften())}
-	case guessing:
-		return &Diagnosis{CauseGuessing, fmt.Sprintf("Someone at %s has failed %s %s. %s",
-			foreign.where(), foreign.credential(), foreign.howOften(), cmp.Or(narrowLockAdvice(lock), "Ask the user whether that was them."))}
-	case own.Count >= beyondTypingFor && lock != nil:
-		return &Diagnosis{CauseGuessing, fmt.Sprintf("Someone at %s has failed %s %s. That source is trusted or the user has signed in from it, but this is a lot for typing. %s",
-			own.where(), own.credential(), own.howOften(), cmp.Or(narrowLockAdvice(lock), "Ask the user before you unlock the account."))}
-	case own.Count > 0 && own.Count < beyondTypingFor && (lock == nil || own.Count >= foreign.Count):
-		advice := "Check who is asking, and unlock the account if it is locked."
-		if lock != nil && lock.Source != "" {
-			advice = "If it is an application or a gateway that others use too, it may be someone guessing. The lock holds only there. Check who is asking, and allow that source."
-		}
-		return &Diagnosis{CauseTyping, fmt.Sprintf("Someone at %s has failed %s %s. That source is trusted or the user has "+
-			"signed in from it, so this looks like typing mistakes. %s", own.where(), own.credential(), own.howOften(), advice)}
-	case lock != nil && lock.Strangers && !lock.DirectoryCount:
+	if lock != nil && lock.Scope == ForStrangers {
 		// The lock has outlived its history.
-		return &Diagnosis{CauseGuessing, fmt.Sprintf("Someone at an unfamiliar source failed %s too often on %s. %s", lock.Method, day(lock.Since), narrowLockAdvice(lock))}
+		return &Diagnosis{CauseGuessing, fmt.Sprintf("Someone at an unfamiliar source failed %s too often on %s. %s", lock.Method, day(lock.Since), fitsBoth)}
 	}
 	return nil
 }
 
-// narrowLockAdvice is for a lock that an attacker earned. An unlock would give him a new budget.
-func narrowLockAdvice(lock *Lock) string {
-	switch {
-	case lock == nil || lock.Scope() == ForEveryone:
-		return ""
-	case lock.Strangers:
-		return "The lock holds only for unfamiliar sources. If the user needs to sign in from one, allow that source: an unlock would let the guessing go on."
+func staleCause(repeats, failures evidence) *Diagnosis {
+	who := "Something at " + repeats.where()
+	if failures.device() != "" {
+		who = "The user's device (" + failures.device() + ") at " + repeats.where()
 	}
-	return "The lock holds only at " + quoted(lock.Source) + ", and the user can sign in from elsewhere. An unlock would let the guessing go on."
+	// History doesn't say which password a repeat was, and each that this source tried has counted once.
+	if failures.Count > 1 {
+		return &Diagnosis{CauseStalePassword, fmt.Sprintf("%s has repeated one or more wrong passwords %s. "+
+			"If that device is the user's, have them update the password on it.", who, repeats.howOften())}
+	}
+	return &Diagnosis{CauseStalePassword, fmt.Sprintf("%s has tried the same wrong password %s. "+
+		"That is most likely an old one, so have the user update it on that device.", who, repeats.howOften())}
+}
+
+const fitsBoth = "That fits the user mistyping, and someone guessing. Ask the user whether it was them."
+
+// whomItFits is for failures that may be an attacker's.
+func (l *ledger) whomItFits(e evidence) string {
+	const stolen = "That fits the user mistyping while away, and someone who has stolen or copied the device. If it was not the user, forget the device."
+	switch {
+	case !l.away(e.historyLine):
+		return "That source is trusted or the user has signed in from it, but this is a lot for typing. Ask the user whether it was them."
+	case lineOf(l.Devices, e.device()) != nil:
+		return "The address is not a familiar one. " + stolen
+	case !e.Unfamiliar && e.Key == "" && len(l.Devices) > 0:
+		return "The address is not a familiar one, so it was probably one of the user's devices. " + stolen
+	case e.Count >= beyondTypingFor:
+		return "That is too many for typing, so someone is most likely guessing."
+	}
+	return fitsBoth
 }

@@ -23,6 +23,9 @@ func (h history) sum(matches func(historyLine) bool) evidence {
 			if line.Method != sum.Method {
 				line.Method = ""
 			}
+			if line.side != sum.side {
+				line.side = side{}
+			}
 			line = line.plus(sum)
 		}
 		sum = line
@@ -49,14 +52,21 @@ func quoted(source string) string {
 	return source
 }
 
-func (s side) inWords() string {
-	switch s {
-	case owners:
-		return "familiar sources"
-	case strangers:
-		return "unfamiliar sources"
+// device is empty unless the side is a device's.
+func (s side) device() string {
+	if strings.HasPrefix(s.Key, devicePrefix) {
+		return s.Key
 	}
-	return quoted(s.source())
+	return ""
+}
+
+// failed gives "Someone at 192.0.2.1 has failed PASSWORD 6 times since Monday 5 January."
+func (e evidence) failed() string {
+	who := "Someone at " + e.where()
+	if e.device() != "" {
+		who += ", on the user's device (" + e.device() + "),"
+	}
+	return fmt.Sprintf("%s has failed %s %s.", who, e.credential(), e.howOften())
 }
 
 // howOften gives "through mail 412 times since Monday 5 January".

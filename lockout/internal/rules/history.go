@@ -42,6 +42,8 @@ type HistoryLine struct {
 	Strangers bool
 	// OneSource marks what happened on the side of a single source or device, shared or not.
 	OneSource bool
+	// Device is set where that was a device.
+	Device string
 	// AfterPassword marks a later factor in a flow whose password had succeeded.
 	AfterPassword bool
 	Count         int
@@ -79,7 +81,7 @@ func (h historyLine) first() time.Time { return cmp.Or(h.First, h.Last) }
 func (h historyLine) view() HistoryLine {
 	return HistoryLine{
 		Kind: h.Kind, Method: h.Method, Reason: h.Reason, Block: h.Block, By: h.By, Source: h.Source, Several: h.Several,
-		Strangers: h.ofStrangers(), OneSource: h.Key != "", AfterPassword: h.AfterPassword, Count: h.Count, First: h.first(), Last: h.Last,
+		Strangers: h.ofStrangers(), OneSource: h.Key != "", Device: h.device(), AfterPassword: h.AfterPassword, Count: h.Count, First: h.first(), Last: h.Last,
 	}
 }
 

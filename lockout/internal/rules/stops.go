@@ -67,6 +67,8 @@ type Access struct {
 	User
 	Allowed bool
 	Stops   []Stop
+	// Shared says that the source stands for many people, and so can't be allowed.
+	Shared bool
 }
 
 // BlockFinder returns the block in force on a source, or nil.
@@ -189,7 +191,7 @@ func (l *ledger) Access(c Caller, blockOn BlockFinder) Access {
 			stops[i].WayIn = WayUnlock
 		}
 	}
-	return Access{User: l.entry.User, Allowed: !slices.ContainsFunc(stops, enforced), Stops: stops}
+	return Access{User: l.entry.User, Allowed: !slices.ContainsFunc(stops, enforced), Stops: stops, Shared: a.place.shared}
 }
 
 // stopsAnywhere has the widest first. Of the blocks, it has those that have stopped a try of this user's.

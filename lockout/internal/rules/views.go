@@ -2,6 +2,7 @@ package rules
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 	"time"
 )
@@ -59,6 +60,7 @@ func (l *ledger) account(s standing) Account {
 func (l *ledger) Status(unstored Backlog, blockOn BlockFinder) Account {
 	account := l.account(standing{})
 	account.Lock, account.WouldLock = l.widestLock(), l.wouldLock(l.sidesInUse()...)
+	account.Budgets = l.budgets()
 	all := slices.Clone(l.History)
 	for _, line := range unstored.lines {
 		all = all.with(line)
@@ -75,9 +77,32 @@ func (l *ledger) Status(unstored Backlog, blockOn BlockFinder) Account {
 	for _, line := range slices.Backward(all) {
 		account.History = append(account.History, line.view())
 	}
-	account.Diagnosis = l.diagnose(all, cmp.Or(account.Lock, account.WouldLock))
+	account.Diagnosis = l.diagnose(all, account.Stops)
 	account.Exposed, account.PasswordChanged = l.exposed(), l.entry.provenChange()
 	return account
+}
+
+// budgets has the narrowest places first. Of those without failures, it has the ones where a sign-in usually counts.
+func (l *ledger) budgets() (budgets []Budget) {
+	if l.stateless {
+		return nil
+	}
+	password := l.policy.PasswordMethod
+	others := slices.DeleteFunc(slices.Sorted(maps.Keys(l.policy.Methods)), func(m Method) bool { return m == password })
+	for _, s := range slices.Backward(l.sidesInUse()) {
+		for _, method := range append([]Method{password}, others...) {
+			c, place := l.counter(s, method), (&methodLock{}).view(s, method)
+			usual := s == strangers && method == password || s == owners && (method != password || !l.policy.Smart.locksBySource())
+			if s.Key != "" && method != password || !usual && c.Consecutive+c.guesses() == 0 {
+				continue
+			}
+			budgets = append(budgets, Budget{
+				Scope: place.Scope(), Source: place.Source, Shared: place.Shared, Method: method,
+				Failures: c.Failures, Limit: l.policy.limits(method).Budget(), Remaining: l.remaining(s, method), Guesses: c.guesses(),
+			})
+		}
+	}
+	return budgets
 }
 
 func (l *ledger) familiarView(list []familiarSource) (lines []FamiliarSource) {
