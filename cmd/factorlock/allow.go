@@ -1,11 +1,10 @@
 package main
 
 import (
-	"fmt"
-
 	"github.com/spf13/cobra"
 
 	"github.com/factorlock/factorlock/client"
+	"github.com/factorlock/factorlock/internal/report/words"
 )
 
 func allowCommand() *cobra.Command {
@@ -26,10 +25,6 @@ func allowCommand() *cobra.Command {
 		if err != nil {
 			return about(args[0], err)
 		}
-		outcome := "Any lock elsewhere stays."
-		if account.Locked && account.Lock.Scope == client.ScopeEveryone {
-			outcome = fmt.Sprintf("But the account is still locked for everyone, by %s.", printable(lockCause(account.Lock)))
-		}
-		return d.report(command, account, "%s is allowed for %s. %s", printable(args[1]), printable(account.Name), outcome)
+		return d.report(command, account, "%s is allowed for %s. %s", printable(args[1]), printable(account.Name), outcome(account, words.LastAllowed(account.History)))
 	})
 }

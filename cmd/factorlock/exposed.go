@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"io"
 	"os"
 	"slices"
@@ -29,7 +30,7 @@ func askAboutExposed(command *cobra.Command, d desk, bulk client.BulkUnlock) (ex
 		if err != nil {
 			return false, err
 		}
-		warnOfExposed(prompts, page)
+		d.warnOfExposed(command.Context(), prompts, page)
 		exposed, bulk.After = exposed+len(page.Exposed), page.Next
 	}
 	if exposed == 0 {
@@ -39,7 +40,7 @@ func askAboutExposed(command *cobra.Command, d desk, bulk client.BulkUnlock) (ex
 	return !strings.EqualFold(answer, "y") && !strings.EqualFold(answer, "yes"), err
 }
 
-func warnOfExposed(out io.Writer, page client.BulkPage) {
+func (d desk) warnOfExposed(ctx context.Context, out io.Writer, page client.BulkPage) {
 	for _, user := range page.PasswordKnown {
 		say(out, "!!! %s needs a new password: someone gave the right one, and then failed a later factor.", printable(user.Name))
 	}
@@ -52,6 +53,8 @@ func warnOfExposed(out io.Writer, page client.BulkPage) {
 		say(out, "%s stays locked, and needs a new password first.", printable(user.Name))
 	}
 	if len(page.PasswordKnown)+len(page.Exposed)+len(page.PassedOver) > 0 {
-		say(out, "%s", words.OldPassword)
+		if advice := d.oldPassword(ctx); advice != "" {
+			say(out, "%s", strings.TrimSpace(advice))
+		}
 	}
 }

@@ -7,7 +7,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/factorlock/factorlock/client"
-	"github.com/factorlock/factorlock/internal/report/words"
 )
 
 var errEmptySource = errors.New("the source is empty")
@@ -28,7 +27,7 @@ func forgetCommand() *cobra.Command {
 		if err != nil {
 			return about(args[0], err)
 		}
-		return d.report(command, account, "%s is no longer familiar to %s, nor is any device that was learned there. After a day, a sign-in makes it familiar again, so change a password that may be stolen. %s",
-			printable(args[1]), printable(account.Name), words.OldPassword)
+		return d.report(command, account, "%s is no longer familiar to %s, nor is any device that was learned there. After a day, a sign-in makes it familiar again, so change a password that may be stolen.%s",
+			printable(args[1]), printable(account.Name), d.oldPassword(command.Context()))
 	})
 }

@@ -73,19 +73,3 @@ func about(argument string, err error) error {
 	}
 	return fmt.Errorf("%s: %w", printable(argument), err)
 }
-
-func lockCause(lock *client.Lock) string {
-	if lock.DirectoryCount {
-		return "the directory's own count of failures, which is close to its threshold"
-	}
-	switch lock.Reason {
-	case "failures":
-		return "too many " + lock.Method + " failures"
-	case "admin":
-		return "an administrator (" + lock.By + ")"
-	}
-	if lock.Shut {
-		return "an administrator, in the directory; no unlock lifts that"
-	}
-	return "the directory's own lockout"
-}

@@ -1,29 +1,30 @@
 package main
 
 import (
-	"cmp"
 	"io"
-	"slices"
 
 	"github.com/spf13/cobra"
 
 	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/config"
+	"github.com/factorlock/factorlock/internal/report/words"
 )
 
 const largestPage = 5000
 
 func lockedCommand() *cobra.Command {
-	command := &cobra.Command{Use: "locked", Short: "List every locked account", Args: cobra.NoArgs}
+	command := &cobra.Command{Use: "locked", Short: "List every account that is locked, or waits on the directory's count", Args: cobra.NoArgs}
 	wouldLock := command.Flags().Bool("would-lock", false, "list the accounts that a trial run would have locked")
+	waiting := command.Flags().Bool("waiting", false, "with --json: include the accounts that only wait on the directory's count")
+	command.MarkFlagsMutuallyExclusive("would-lock", "waiting")
 	return deskCommand(needs(config.RoleRead, command), func(command *cobra.Command, d desk, _ []string) error {
 		all := client.Page{Users: []client.Account{}}
 		for more := true; more; more = all.Next != "" {
-			page, err := d.Locked(command.Context(), client.Query{WouldLock: *wouldLock, After: all.Next, Limit: largestPage})
+			page, err := d.Locked(command.Context(), client.Query{WouldLock: *wouldLock, Waiting: *waiting || !d.json && !*wouldLock, After: all.Next, Limit: largestPage})
 			if err != nil {
 				return err
 			}
-			all.Users, all.Next, all.Scopes = append(all.Users, page.Users...), page.Next, page.Scopes
+			all.Users, all.Next, all.Scopes, all.Waiting = append(all.Users, page.Users...), page.Next, page.Scopes, page.Waiting
 		}
 		out := command.OutOrStdout()
 		switch {
@@ -36,42 +37,24 @@ func lockedCommand() *cobra.Command {
 		default:
 			printLocked(out, all.Users, *wouldLock)
 			if n := all.Scopes; n != nil {
-				say(command.ErrOrStderr(), "%d for everyone, %d for strangers, %d at single sources.", n.Everyone, n.Strangers, n.Source)
+				say(command.ErrOrStderr(), "%d locked everywhere, %d at unfamiliar places, %d at single sources; %d waiting.", n.Everyone, n.Strangers, n.Source, all.Waiting)
 			}
 		}
 		return nil
 	})
 }
 
+// printLocked puts the place last, where a long one moves no other column.
 func printLocked(out io.Writer, accounts []client.Account, wouldLock bool) {
-	lockOf := func(account client.Account) *client.Lock {
-		if wouldLock {
-			return cmp.Or(account.WouldLock, account.Lock)
-		}
-		return cmp.Or(account.Lock, account.WouldLock)
-	}
-	list := table{{"USER", "REASON", "METHOD", "SINCE", "UNTIL"}}
-	if lockOf(accounts[0]).Scope != "" {
-		list[0] = append(list[0], "SCOPE", "CAUSE")
-	}
-	if slices.ContainsFunc(accounts, func(a client.Account) bool { return lockOf(a).Source != "" }) {
-		list[0] = append(list[0], "SOURCE")
-	}
+	list := table{{"USER", "STOPPED BECAUSE", "SINCE", "UNTIL", "CAUSE", "WHERE"}}
 	for _, account := range accounts {
-		lock, cause := lockOf(account), "-"
+		stop, cause := words.Listed(stopsOf(account), wouldLock), "-"
 		if d := account.Diagnosis; d != nil {
 			if cause = string(d.Cause); account.Exposed != "" || d.Cause == client.CausePasswordKnown {
 				cause += " !!!"
 			}
 		}
-		reason := lock.Reason
-		if lock.Shut {
-			reason = "shut"
-		} else if lock.DirectoryCount {
-			reason = "directory_count"
-		}
-		cells := []string{account.Name, reason, cmp.Or(lock.Method, "-"), clock(lock.Since, "-"), clock(lock.Until, "-"), string(lock.Scope), cause, cmp.Or(lock.Source, "-")}
-		list.row(cells[:len(list[0])]...)
+		list.row(account.Name, words.Why(stop), clock(stop.Since, "-"), clock(stop.Until, "-"), cause, words.Where(stop))
 	}
 	list.print(out)
 }

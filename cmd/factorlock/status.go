@@ -2,8 +2,9 @@ package main
 
 import (
 	"cmp"
+	"errors"
+	"fmt"
 	"io"
-	"maps"
 	"slices"
 	"strconv"
 
@@ -17,21 +18,44 @@ import (
 
 func statusCommand() *cobra.Command {
 	command := &cobra.Command{
-		Use: "status USER", Short: "Say whether a user is locked, and why", Args: takes("one user", cobra.ExactArgs(1)),
-		Long: "Say whether a user is locked, and why. It exits with 4 if the user is unknown.",
+		Use: "status USER", Short: "Say whether a user can sign in, and if not, why", Args: takes("one user", cobra.ExactArgs(1)),
+		Long:    "Say whether a user can sign in; or where they can't, why, until when, and what lets them in. It exits with 4 if the user is unknown.",
+		Example: "  factorlock status alice --from 198.51.100.4",
 	}
-	exitCode := command.Flags().Bool("exit-code", false, "exit with 3 if the account is locked")
+	flags := command.Flags()
+	exitCode := flags.Bool("exit-code", false, "exit with 3 if the account is locked, or with --from, if the user can't sign in from there")
+	source := flags.String("from", "", "answer only for this `SOURCE`, such as the user's address")
+	device := flags.String("device", "", "with --from: on the `DEVICE` that status shows by this name")
 	return deskCommand(needs(config.RoleRead, command), func(command *cobra.Command, d desk, args []string) error {
+		if *source == "" && (flags.Changed("from") || flags.Changed("device")) {
+			return &exitError{exitUsage, errors.New("give the user's address with --from")}
+		}
 		account, err := d.Status(command.Context(), args[0])
+		var access client.Access
+		if err == nil && *source != "" {
+			access, err = d.Access(command.Context(), args[0], *source, *device)
+		}
 		if err != nil {
 			return about(args[0], err)
 		}
-		if d.json {
-			err = printJSON(command.OutOrStdout(), account)
-		} else {
-			printAccount(command.OutOrStdout(), args[0], account)
+		if *device != "" && !slices.ContainsFunc(account.Devices, func(f client.FamiliarSource) bool { return f.Source == *device }) {
+			return fmt.Errorf(`%s is none of this user's devices; "factorlock status" lists them`, printable(*device))
 		}
-		if err == nil && account.Locked && *exitCode {
+		out, refused := command.OutOrStdout(), *source == "" && account.Locked || *source != "" && !access.Allowed
+		switch {
+		case d.json && *source != "":
+			err = printJSON(out, access)
+		case d.json:
+			err = printJSON(out, account)
+		case *source != "":
+			say(out, "%s", printable(voice(account).Answer(*source, *device, access.Stops)))
+			printWayIn(out, args[0], words.WayIn(access.Stops, words.Asked{Source: *source, Shared: access.Shared}, account.Exposed != ""))
+			printDiagnosis(out, account.Diagnosis)
+			printStops(out, voice(account), access.Stops)
+		default:
+			printAccount(out, args[0], account)
+		}
+		if err == nil && refused && *exitCode {
 			return &exitError{code: exitLocked}
 		}
 		return err
@@ -39,71 +63,44 @@ func statusCommand() *cobra.Command {
 }
 
 func printAccount(out io.Writer, typedName string, account client.Account) {
+	v, stops := voice(account), stopsOf(account)
+	say(out, "%s", printable(v.Headline(stops)))
+	for _, note := range v.Notes(stops, len(account.Familiar)+len(account.Devices), account.PasswordChanged) {
+		say(out, "%s", note)
+	}
+	printWayIn(out, typedName, words.WayIn(stops, words.Asked{}, account.Exposed != ""))
 	printDiagnosis(out, account.Diagnosis)
-	printFacts(out, account, remedy(typedName, account))
+	printFacts(out, account, stops)
+	printStops(out, v, stops)
 	for _, section := range findings.UserSections(account.Directory) {
 		printSection(out, section)
 	}
-	if account.Counters != nil {
-		printCounters(out, account)
-	}
+	printBudgets(out, account)
 	if len(account.History) > 0 {
 		printHistory(out, account.History)
 	} else if len(account.RecentFailures) > 0 {
 		printRecent(out, account.RecentFailures)
 	}
-	printSourceLocks(out, account)
-	printFamiliar(out, "FAMILIAR SOURCE", account.Familiar, account.GuessesPerMonth)
-	printFamiliar(out, "DEVICE", account.Devices, account.GuessesPerMonth)
+	printFamiliar(out, "FAMILIAR SOURCE", account.Familiar)
+	printFamiliar(out, "DEVICE", account.Devices)
 }
 
-func printFacts(out io.Writer, account client.Account, action string) {
-	var facts table
-	facts.row("User:", account.Name)
+func printFacts(out io.Writer, account client.Account, stops []client.Stop) {
+	facts := table{{}}
 	facts.row("DN:", account.DN)
-	lock := cmp.Or(account.Lock, account.WouldLock)
-	switch {
-	case account.Locked:
-		facts.row("State:", "locked by "+lockCause(lock))
-	case lock != nil:
-		facts.row("State:", "not locked in this trial run; enforcement would have locked it by "+lockCause(lock))
-	default:
-		facts.row("State:", "not locked")
-	}
-	if lock != nil {
-		if lock.Scope != "" {
-			facts.row("Scope:", scopeOf(lock, account))
+	for _, stop := range stops {
+		if stop.By != "" {
+			facts.row("Locked by:", stop.By)
 		}
-		facts.row("Since:", clock(lock.Since, "unknown"))
-		end := "someone unlocks it"
-		if lock.Shut {
-			end = "someone opens it in the directory"
-		} else if lock.DirectoryCount {
-			end = "the user signs in from elsewhere, or someone unlocks it"
-		}
-		facts.row("Until:", clock(lock.Until, end))
-		if lock.Note != "" {
-			facts.row("Note:", lock.Note)
+		if stop.Note != "" {
+			facts.row("Note:", stop.Note)
 		}
 	}
-	if action != "" {
-		facts.row("Way in:", action)
+	if account.PasswordChanged != nil {
+		facts.row("Password:", "changed "+clock(account.PasswordChanged, ""))
 	}
-	if changed := account.PasswordChanged; changed != nil && lock != nil && lock.Since != nil && changed.After(*lock.Since) {
-		facts.row("Password:", "changed "+clock(changed, "")+", after the lock began; a new password lifts no lock")
-	} else if changed != nil {
-		facts.row("Password:", "changed "+clock(changed, ""))
-	}
-	if s := account.Strangers; s != nil && s.Guesses > 0 {
-		facts.row("Strangers:", monthsGuesses(s.Guesses, account.GuessesPerMonth))
-	}
-	for _, method := range slices.Sorted(maps.Keys(account.BackoffUntil)) {
-		facts.row("Back-off:", method+" is refused until "+clock(new(account.BackoffUntil[method]), ""))
-	}
-	if native := account.Directory; native.Locked && (lock == nil || !lock.Shut) && native.Failures != nil {
-		facts.row("Directory:", "locked by its own lockout, "+words.Count(*native.Failures, "failure"))
-	} else if native.Failures != nil && *native.Failures > 0 {
-		facts.row("Directory:", "has counted "+words.Count(*native.Failures, "failure")+" itself")
+	if counted := account.Directory.Failures; counted != nil && *counted > 0 {
+		facts.row("Directory:", "has counted "+words.Count(*counted, "failure")+" itself")
 	}
 	if account.Counters == nil {
 		facts.row("Counters:", "unsupported on this directory")
@@ -111,22 +108,43 @@ func printFacts(out io.Writer, account client.Account, action string) {
 	facts.print(out)
 }
 
-func printCounters(out io.Writer, account client.Account) {
-	counters := table{{}, {"METHOD", "FAILURES", "REMAINING"}}
-	if account.Strangers != nil {
-		counters[1] = []string{"METHOD", "FAILURES", "BY STRANGERS", "REMAINING FOR THE OWNER"}
+// printBudgets puts the place last, where a long one moves no other column.
+func printBudgets(out io.Writer, account client.Account) {
+	if len(account.Budgets) == 0 {
+		return
 	}
-	for _, method := range slices.Sorted(maps.Keys(account.Counters)) {
-		cells := []string{method, strconv.Itoa(account.Counters[method])}
-		if account.Strangers != nil {
-			cells = append(cells, strconv.Itoa(account.Strangers.Counters[method]))
+	list := table{{}, {"METHOD", "FAILURES", "MORE UNTIL A LOCK", "IN 30 DAYS", "COUNTED AT"}}
+	for _, b := range account.Budgets {
+		month := "-"
+		if b.Guesses > 0 {
+			month = fmt.Sprintf("%d of %d", b.Guesses, account.GuessesPerMonth)
 		}
-		counters.row(append(cells, strconv.Itoa(account.Remaining[method]))...)
+		list.row(b.Method, strconv.Itoa(b.Failures), strconv.Itoa(b.Remaining), month, words.Place(b, account.Strangers != nil))
 	}
-	counters.print(out)
-	if slices.ContainsFunc(account.History, func(line client.HistoryLine) bool { return line.Kind == "failure" && line.OneSource }) {
-		say(out, "Each familiar or listed source has a budget of its own. Its failures are under FAILURES, and in no other column.")
+	if account.GuessesPerMonth == 0 {
+		for i := 1; i < len(list); i++ {
+			list[i] = slices.Delete(list[i], 3, 4)
+		}
 	}
+	list.print(out)
+	if words.HaveOwnBudgets(account.Budgets) {
+		say(out, "%s", words.OwnBudgets)
+	}
+}
+
+func printFamiliar(out io.Writer, heading string, sources []client.FamiliarSource) {
+	if len(sources) == 0 {
+		return
+	}
+	list := table{{}, {heading, "LAST USED", "DAYS", "ADDED BY"}}
+	for _, familiar := range sources {
+		by := "a sign-in"
+		if familiar.Allowed {
+			by = "the help desk"
+		}
+		list.row(familiar.Source, clock(&familiar.Last, ""), strconv.Itoa(familiar.Days), by)
+	}
+	list.print(out)
 }
 
 func printRecent(out io.Writer, recent []client.RecentFailure) {

@@ -70,7 +70,7 @@ func unlockUsers(command *cobra.Command, d desk, users []string, note string) er
 		}
 		if _, refused := errors.AsType[*client.Error](err); refused {
 			complain(command.ErrOrStderr(), about(user, err))
-		} else if err := d.report(command, account, "%s is unlocked.", printable(account.Name)); err != nil {
+		} else if err := d.report(command, account, "%s is unlocked. %s", printable(account.Name), outcome(account, "")); err != nil {
 			return err
 		}
 	}

@@ -49,7 +49,7 @@ func unlockAll(command *cobra.Command, d desk, bulk client.BulkUnlock) error {
 		}
 		all.PasswordKnown = append(all.PasswordKnown, page.PasswordKnown...)
 		all.Exposed, all.PassedOver = append(all.Exposed, page.Exposed...), append(all.PassedOver, page.PassedOver...)
-		warnOfExposed(progress, page)
+		d.warnOfExposed(command.Context(), progress, page)
 		for _, failure := range page.Failed {
 			say(progress, "factorlock: %s is still locked: %s", printable(failure.Name), printable(failure.Detail))
 		}

@@ -127,5 +127,5 @@ func TestUnlockAllNamesWhoStaysLocked(t *testing.T) {
 	daemontest.Must(t, conn.Modify(readOnly))
 
 	wantRun(t, exitFailure, []string{"unlock", "--all"}, "u1 is still locked: ", "u2 is unlocked", "Unlocked 2 accounts", "1 account could not be unlocked")
-	wantRun(t, exitLocked, []string{"status", "--exit-code", "u1"}, "locked by too many")
+	wantRun(t, exitLocked, []string{"status", "--exit-code", "u1"}, "can't sign in anywhere: too many")
 }

@@ -1,6 +1,8 @@
 package words
 
 import (
+	"slices"
+
 	"github.com/factorlock/factorlock/client"
 )
 
@@ -114,13 +116,23 @@ func unlocking(reason string) string {
 	return "Unlocked by an administrator"
 }
 
+// LastAllowed is the source that was allowed last, as the account names it.
+func LastAllowed(history []client.HistoryLine) string {
+	for _, line := range history {
+		if line.Reason == "allow" {
+			return line.Source
+		}
+	}
+	return ""
+}
+
 // Place names where a budget's failures count. apart says whether the daemon tells familiar places from others.
 func Place(b client.Budget, apart bool) string {
 	switch {
 	case !apart:
 		return "anywhere"
 	case b.Scope == client.ScopeEveryone:
-		return "familiar places, or after a first factor"
+		return "familiar places, or after a first factor (locks everywhere)"
 	case b.Scope == client.ScopeStrangers:
 		return "unfamiliar places, together"
 	case IsDevice(b.Source):
@@ -131,13 +143,14 @@ func Place(b client.Budget, apart bool) string {
 	return quoted(b.Source)
 }
 
-// Locks says whom too many failures lock there.
-func Locks(b client.Budget) string {
-	if b.Scope == client.ScopeEveryone {
-		return "everywhere"
-	}
-	return "only there"
-}
-
-// OwnBudgets goes under a table of budgets where each familiar source has its own.
+// OwnBudgets goes under a table of budgets of which [HaveOwnBudgets] holds.
 const OwnBudgets = "Each familiar source and device has its own count of wrong passwords, and is listed once it has any."
+
+// HaveOwnBudgets reports whether a method is counted for unfamiliar places, and for familiar ones only one by one.
+func HaveOwnBudgets(budgets []client.Budget) bool {
+	return slices.ContainsFunc(budgets, func(b client.Budget) bool {
+		return b.Scope == client.ScopeStrangers && !slices.ContainsFunc(budgets, func(other client.Budget) bool {
+			return other.Scope == client.ScopeEveryone && other.Method == b.Method
+		})
+	})
+}

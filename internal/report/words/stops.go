@@ -67,7 +67,7 @@ func (v Voice) reason(s client.Stop) string { return Why(s) + ", until " + v.Unt
 // anywhere gives the widest stop in full, and names the other places.
 func (v Voice) anywhere(stops []client.Stop) string {
 	const mostNamed = 2
-	lead := Lead(stops)
+	lead := widest(stops)
 	var others []string
 	for _, s := range stops {
 		if where := Where(s); lead.Scope != client.ScopeEveryone && where != Where(lead) && !slices.Contains(others, where) {
@@ -83,8 +83,16 @@ func (v Voice) anywhere(stops []client.Stop) string {
 	return v.Line(lead) + " Nor " + strings.Join(others, ", nor ") + "."
 }
 
-// Lead is the stop that stands for an account's in a list: of those at the widest place, the last to end. There must be one.
-func Lead(stops []client.Stop) client.Stop {
+// Listed is the stop that stands for an account's in the list of locks, or of a trial run's. It is zero if there is none.
+func Listed(stops []client.Stop, trial bool) client.Stop {
+	if stops = filter(stops, func(s client.Stop) bool { return s.Trial == trial }); len(stops) == 0 {
+		return client.Stop{}
+	}
+	return widest(stops)
+}
+
+// widest is the last to end of those at the widest place.
+func widest(stops []client.Stop) client.Stop {
 	return longest(filter(stops, func(s client.Stop) bool { return s.Scope == stops[0].Scope && s.Source == stops[0].Source }))
 }
 
@@ -96,11 +104,6 @@ func longest(stops []client.Stop) client.Stop {
 // Enforced leaves out what a trial run lets pass.
 func Enforced(stops []client.Stop) []client.Stop {
 	return filter(stops, func(s client.Stop) bool { return !s.Trial })
-}
-
-// InTrial is the rest.
-func InTrial(stops []client.Stop) []client.Stop {
-	return filter(stops, func(s client.Stop) bool { return s.Trial })
 }
 
 func filter(stops []client.Stop, keep func(client.Stop) bool) []client.Stop {

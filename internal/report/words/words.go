@@ -6,10 +6,20 @@ import (
 	"fmt"
 	"strconv"
 	"unicode"
+
+	"github.com/factorlock/factorlock/directory"
 )
 
 // OldPassword goes with advice to change a password, on Active Directory alone.
 const OldPassword = "Active Directory takes the old password for up to an hour after a change, so keep the account locked until then."
+
+// OldPasswordOn gives [OldPassword] after a space where it holds for the vendor, and else nothing.
+func OldPasswordOn(vendor string) string {
+	if directory.Vendor(vendor) != directory.ActiveDirectory {
+		return ""
+	}
+	return " " + OldPassword
+}
 
 // Count gives "1 hour" or "2 hours".
 func Count(n int, noun string) string {
