@@ -47,11 +47,11 @@ func nativeWarnings(policies []directory.NativePolicy, limits lockout.Limits, sm
 // warnOfWaits is for a policy that rule 14 keeps from being tripped, at the price of making people wait.
 func warnOfWaits(policy directory.NativePolicy, limits lockout.Limits, warn warnFunc) {
 	if limits.Budget() >= policy.Threshold {
-		warn("the directory locks on failure %d, so passwords are held back before our own lock on failure %d is reached; set max_failures to %d or less, or raise its threshold",
+		warn("the directory locks on failure %d, so people wait on the directory's count before our own lock on failure %d is reached; set max_failures to %d or less, or raise its threshold",
 			policy.Threshold, limits.Budget(), policy.Threshold-2)
 	}
 	if policy.Window == 0 {
-		warn("the directory never forgets a failure, so after %d of them an owner can't sign in at a new place until a sign-in at a familiar one, or the help desk, resets its count; "+
+		warn("the directory never forgets a failure, so after %d of them an owner at a new place waits on the directory's count, until she signs in at a familiar one or the help desk unlocks her; "+
 			"give it an interval, such as 30 minutes (pwdFailureCountInterval on OpenLDAP)", policy.Threshold/2)
 	}
 }

@@ -32,7 +32,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: '{{ $value | printf "%.0f" }} accounts were locked at one of their sources in 10 minutes.'
-          action: Group the audit log's lock lines by lock_source. If it is an application, someone is guessing through it; have it pass on addresses, or list it in smart.shared.
+          action: Group the audit log's lock lines by lock_source. If it is an application, someone is guessing through it; have it pass on addresses, or list it in smart.shared, which makes everyone there a stranger.
 
       - alert: FactorlockGuessLimitReached
         expr: sum by (job, scope) (increase(factorlock_guess_limits_reached_total[1h])) > 0
@@ -46,7 +46,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: 'A {{ $labels.kind }} is blocked for failing on many accounts.'
-          action: Run "factorlock blocks". If a blocked source is one of your own applications, list it in smart.shared, reload, and lift the block.
+          action: Run "factorlock blocks". If a blocked source is one of your own applications, list it in smart.shared, reload, and lift the block. A shared address is never blocked, and everyone there is a stranger.
 
       - alert: FactorlockSprayedPasswordUsed
         expr: sum by (job) (increase(factorlock_sprayed_passwords_used_total[1h])) > 0
@@ -142,7 +142,7 @@ groups:
         expr: increase(factorlock_directory_clear_errors_total[1h]) >= 2
         labels: {severity: warning}
         annotations:
-          summary: '{{ $labels.instance }} failed to clear the directory''s count of failures, so people wait until it forgets them.'
+          summary: '{{ $labels.instance }} failed to clear the directory''s count of failures, so people wait on the directory''s count until it forgets them.'
           action: Run "factorlock check". The audit log's "clear" lines have each error.
 
       - alert: FactorlockPeopleWait

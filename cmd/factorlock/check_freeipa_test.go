@@ -25,7 +25,7 @@ func TestCheckOnFreeIPA(t *testing.T) {
 	}
 	const repeats = "repeats of a wrong one are sent"
 	got := output()
-	for _, want := range []string{"389ds (FreeIPA)", "locks on failure 6 (cn=global_policy,", "directory's count is 3 or more", "set max_failures to 4 or less"} {
+	for _, want := range []string{"389ds (FreeIPA)", "locks on failure 6 (cn=global_policy,", "directory's count while it is 3 or more", "set max_failures to 4 or less"} {
 		if !strings.Contains(got, want) || strings.Contains(got, repeats) {
 			t.Fatalf("want %q, and no word of repeats, in:\n%s", want, got)
 		}

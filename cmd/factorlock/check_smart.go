@@ -8,6 +8,7 @@ import (
 
 	"github.com/factorlock/factorlock/capability"
 	"github.com/factorlock/factorlock/internal/config"
+	"github.com/factorlock/factorlock/internal/leaf/spray"
 	"github.com/factorlock/factorlock/internal/report/words"
 	"github.com/factorlock/factorlock/internal/run/daemon"
 )
@@ -27,24 +28,28 @@ func smartTable(cfg *config.Config, mode capability.Mode, advice daemon.Advice) 
 		}
 	}
 	budget := cfg.Policy.Methods[cfg.Policy.PasswordMethod].Budget()
-	rule("Repeats (rule 9):", smart.Repeats > 0, true, "the same wrong password counts once; the last %d are remembered", smart.Repeats)
-	rule("Strangers (rule 10):", smart.FamiliarFor > 0, true, "%d wrong passwords from strangers lock out only strangers", budget)
+	rule("Repeats:", smart.Repeats > 0, true, "the same wrong password counts once; the last %d are remembered", smart.Repeats)
+	rule("Strangers:", smart.FamiliarFor > 0, true, "%d wrong passwords from strangers lock out only strangers", budget)
 	if smart.FamiliarFor > 0 && mode != capability.Unsupported {
 		t.row("Familiar:", "a source, for "+span(smart.FamiliarFor)+" after a sign-in from it")
 	}
-	rule("Spraying (rule 11):", smart.Spray.Accounts > 0, false, "a source or password that fails on %d names in %s is blocked until %s after its last try",
-		smart.Spray.Accounts, span(smart.Spray.Window), span(smart.Spray.Block))
+	rule("Spraying:", smart.Spray.Accounts > 0, false, "a source or password that fails on %d names in %s is blocked for strangers",
+		smart.Spray.Accounts, span(smart.Spray.Window))
+	if smart.Spray.Accounts > 0 {
+		t.row("", fmt.Sprintf("a block ends once it has stopped no new name for %s, and a source's after %s at the latest",
+			span(smart.Spray.Block), span(spray.MaxSourceBlocks*smart.Spray.Block)))
+	}
 	capped := "strangers"
 	if smart.LockBySource {
 		capped = "strangers, or the source that tried them"
 	}
 	if !smart.LockBySource && smart.FamiliarFor > 0 && mode != capability.Unsupported {
-		t.row("Sources (rule 12):", fmt.Sprintf("off, so %d wrong passwords from familiar sources lock out everyone", budget))
+		t.row("Sources:", fmt.Sprintf("off, so %d wrong passwords from familiar sources lock out everyone", budget))
 	} else {
-		rule("Sources (rule 12):", smart.LockBySource, true, "%d wrong passwords from one familiar or listed source lock out only that source", budget)
+		rule("Sources:", smart.LockBySource, true, "%d wrong passwords from one familiar or listed source lock out only that source", budget)
 	}
-	rule("Guesses (rule 13):", smart.GuessesPerMonth > 0, true, "%d wrong passwords in 30 days lock out %s, even if the owner signs in between them", smart.GuessesPerMonth, capped)
-	name := "Directory (rule 14):"
+	rule("Guesses:", smart.GuessesPerMonth > 0, true, "%d wrong passwords in 30 days lock out %s, even if the owner signs in between them", smart.GuessesPerMonth, capped)
+	name := "Directory's count:"
 	for _, line := range advice.Guard(cfg.Policy, mode) {
 		t.row(name, line)
 		name = ""
@@ -55,10 +60,10 @@ func smartTable(cfg *config.Config, mode capability.Mode, advice daemon.Advice) 
 			t.row(name, fmt.Sprintf(format, strings.ReplaceAll(strings.Trim(fmt.Sprint(networks), "[]"), " ", ", ")))
 		}
 	}
-	list("Trusted:", "%s: familiar to everyone, never blocked", smart.Trusted)
-	list("Shared:", "%s: never familiar, never blocked", smart.Shared)
+	list("Trusted:", "%s: nobody there is a stranger, and no block applies there", smart.Trusted)
+	list("Shared:", "%s: everyone there is a stranger, and the address itself is never blocked", smart.Shared)
 	if len(smart.SharedNames) > 0 {
-		t.row("Shared names:", strings.Join(smart.SharedNames, ", "))
+		t.row("Shared names:", strings.Join(smart.SharedNames, ", ")+": everyone there is a stranger, and the name itself is never blocked")
 	}
 	t.row("Source is:", "what an API caller says; for anyone else, the address that connects")
 	list("", "or what X-Forwarded-For says, from %s", cfg.HTTP.Forwarders)

@@ -18,15 +18,15 @@ func TestCheckSaysWhatSmartWillDo(t *testing.T) {
 		config       daemontest.Config
 		want, absent []string
 	}{
-		"without": {absent: []string{"rule", endless, "Source is"}},
+		"without": {absent: []string{"Strangers:", endless, "Source is"}},
 		"defaults": {
 			config: daemontest.Config{Tables: smart},
-			want:   []string{"the last 3", "6 wrong passwords from strangers lock out only", "for 90 days", "20 names in 1 hour", apart, "APP_2FA, EMAIL, MTAN, PASSWORD, PASSWORD2 " + endless},
+			want:   []string{"the last 3", "6 wrong passwords from strangers lock out only", "for 90 days", "20 names in 1 hour", "no new name for 1 hour, and a source's after 4 hours", apart, "APP_2FA, EMAIL, MTAN, PASSWORD, PASSWORD2 " + endless},
 			absent: []string{open, "too small"},
 		},
 		"without the bounds": {
 			config: daemontest.Config{Tables: smart},
-			want:   []string{bySource, capped, "12): off, so 6 wrong passwords from familiar sources lock out everyone", "13): off", "14): not needed", "out everywhere"},
+			want:   []string{bySource, capped, "Sources: off, so 6 wrong passwords from familiar sources lock out everyone", "Guesses: off", "count: not needed", "out everywhere"},
 		},
 		"with the bounds": {
 			config: daemontest.Config{Tables: smart + "lock_by_source = true\nguesses_per_month = 100\nshared_names = ['pptpd']"},
@@ -39,18 +39,18 @@ func TestCheckSaysWhatSmartWillDo(t *testing.T) {
 				Tables: smart + "shared = ['10.1.0.0/16', '::1']", Policy: timed, HTTP: "forwarders = ['10.0.0.1']",
 				Proxy: "proxy_protocol = ['0.0.0.0/1', '0.0.0.0/2', '64.0.0.0/2', '0.0.0.0/1']",
 			},
-			want:   []string{"10.1.0.0/16, ::1/128: never familiar", "X-Forwarded-For says, from 10.0.0.1/32", "PROXY header says, from 0.0.0.0/1", "2 times as long, at most 24h"},
+			want:   []string{"10.1.0.0/16, ::1/128: everyone there is a stranger", "X-Forwarded-For says, from 10.0.0.1/32", "PROXY header says, from 0.0.0.0/1", "2 times as long, at most 24h"},
 			absent: []string{endless, apart, open},
 		},
 		"self-service": {config: daemontest.Config{Tables: smart + "[unlock]\nrequire = ['EMAIL']\nreset = ['PASSWORD', 'MTAN']"}, want: []string{"from APP_2FA, EMAIL, PASSWORD2 " + endless}},
 		"rules off": {
 			config: daemontest.Config{Tables: smart + "repeats = 0\nfamiliar_for = '0s'\nspray = {accounts = 0}"},
-			want:   []string{"9): off", "10): off", "11): off"}, absent: []string{endless, apart, bySource, capped},
+			want:   []string{"Repeats: off", "Strangers: off", "Spraying: off"}, absent: []string{endless, apart, bySource, capped},
 		},
 		"blocks without familiar sources": {config: daemontest.Config{Tables: smart + "familiar_for = '0s'"}, want: []string{"stops all its users"}},
 		"unsupported": {
 			config: daemontest.Config{Tables: smart, Store: "mode = 'unsupported'"},
-			want:   []string{"10): off, as there is no store", "20 names", "14): off, as there is no store", "only stops spraying"}, absent: []string{endless, apart, bySource},
+			want:   []string{"Strangers: off, as there is no store", "20 names", "count: off, as there is no store", "only stops spraying"}, absent: []string{endless, apart, bySource},
 		},
 		"open": {
 			config: daemontest.Config{

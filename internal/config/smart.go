@@ -22,7 +22,7 @@ func readSmart(t value) *lockout.Smart {
 	s.Shared = shared.networks()
 	for _, network := range s.Shared {
 		for _, trusted := range s.Trusted {
-			shared.failIf(network == trusted, "%s is also in trusted, and no network can be both; remove one", network)
+			shared.failIf(network == trusted, "%s is also in trusted, and no network can be both; remove one: under shared everyone is a stranger, and under trusted nobody is", network)
 		}
 	}
 	s.SharedNames = listOf(t.key("shared_names"), parseSharedName)

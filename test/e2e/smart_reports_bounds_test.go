@@ -100,7 +100,7 @@ func TestAllowInATrialRunReportsNoUnlock(t *testing.T) {
 
 func TestReportsOfTheGuardForTheDirectorysLockout(t *testing.T) {
 	on(t, nativeSites, daemontest.Config{Tables: smartTable(20), Policy: "enforce = false\nmax_failures = 3\nlock_duration = '1m'"}, func(l *lab) {
-		wantText(l, l.daemon.Log(), "off in a trial run; once you enforce, strangers who have failed wait while the directory's count is 2 or more")
+		wantText(l, l.daemon.Log(), "off in a trial run; once you enforce, strangers who have failed wait on the directory's count while it is 2 or more")
 		edit(l, l.daemon.ConfigPath, "enforce = false", "")
 		must(l, l.daemon.Daemon.Reload())
 		wantText(l, l.daemon.Log(), `state="on: strangers`)

@@ -159,7 +159,7 @@ func (w *Watcher) stop(try Try, suspects []suspect) (first *Block) {
 		b.Stopped, b.Last = b.Stopped+1, now
 		// An old device tries only its own name, and so doesn't prolong the block.
 		fresh := s.addName(b, name)
-		if until := now.Add(try.Limits.Block); fresh && (s.kind == Password || until.Sub(b.Since) <= maxSourceBlocks*try.Limits.Block) {
+		if until := now.Add(try.Limits.Block); fresh && (s.kind == Password || until.Sub(b.Since) <= MaxSourceBlocks*try.Limits.Block) {
 			b.Until = until
 		}
 		w.sharing.stopped(s, t, name, fresh)

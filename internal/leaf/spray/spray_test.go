@@ -195,7 +195,7 @@ func TestNewcomersDontKeepASourceBlocked(t *testing.T) {
 			refused++
 		}
 	}
-	b.want("refused", refused, 10*maxSourceBlocks-1)
+	b.want("refused", refused, 10*MaxSourceBlocks-1)
 }
 
 func TestStrangersHitAfterInventedNamesIsNamedAtTheBlock(t *testing.T) {

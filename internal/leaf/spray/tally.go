@@ -16,9 +16,9 @@ const (
 	// maxNamesOfBlock is where a block stops counting accounts.
 	maxNamesOfBlock = 50_000
 	partsOfWindow   = 8
-	// A source's block lasts at most this many times its length, because honest people who are new there prolong it too.
+	// MaxSourceBlocks is how many times its length a source's block lasts at most, because honest people who are new there prolong it too.
 	// That costs nothing: by pausing, an attacker gets a name checked sooner.
-	maxSourceBlocks = 4
+	MaxSourceBlocks = 4
 )
 
 // tally is what one source or password did within the window.

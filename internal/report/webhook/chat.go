@@ -39,7 +39,7 @@ func (p *payload) sentence() string {
 	case p.Type == typePasswordKnown:
 		return "Someone may know the password of " + user + ": it passed" + phrase(" from ", d.Source) + ", and" + phrase(" ", string(d.Method)) + " then failed."
 	case p.Type == lockout.EventWait:
-		return "Passwords for the account " + user + " are held back" + d.Lock.extent() + ", as the directory is close to locking it."
+		return "The account " + user + " waits on the directory's count" + d.Lock.extent() + ", as the directory is close to locking it."
 	case p.Type == lockout.EventAllow:
 		return "The source " + quote(d.Allowed) + " was made familiar to the account " + user + phrase(" by ", d.By) + "."
 	case p.Type == lockout.EventUnlock:

@@ -20,14 +20,14 @@ func (a Advice) OnPolicy(cfg *config.Config, plan *storage.Plan) []string {
 	}
 	var warnings []string
 	if policy.Smart != nil && policy.Smart.ClearDirectoryCount && a.cannotClear != "" {
-		warnings = append(warnings, `smart.directory_count is "clear", but that count can't be cleared, so people wait on it: `+a.cannotClear)
+		warnings = append(warnings, `smart.directory_count is "clear", but clearing doesn't work, so people wait on the directory's count: `+a.cannotClear)
 		policy.Smart = new(*policy.Smart)
 		policy.Smart.ClearDirectoryCount = false
 	}
 	warnings = append(warnings, capability.PolicyWarnings(a.Native, policy)...)
 	if policy.Smart != nil && a.laterPDC != "" {
 		warnings = append(warnings, "each domain controller has its own count of failures, and only the PDC emulator sees them all, "+
-			"so rule 14 can miss some and let the directory lock; put "+a.laterPDC+" first in directory.urls")
+			"so factorlock can miss some and let the directory lock; put "+a.laterPDC+" first in directory.urls")
 	}
 	return slices.Concat(warnings, smartWarnings(cfg, plan), a.idleKeys(cfg, plan.Mode))
 }
@@ -70,9 +70,9 @@ func (a Advice) guardUnder(native directory.NativePolicy, policy lockout.Policy)
 		return fmt.Sprintf("%s a counted failure clears the directory's count once that is %d or more", state, native.Threshold/2)
 	}
 	if policy.Smart.FamiliarFor == 0 {
-		return fmt.Sprintf("%s whoever has failed waits while the directory's count is %d", state, native.Threshold-1)
+		return fmt.Sprintf("%s whoever has failed waits on the directory's count while it is %d", state, native.Threshold-1)
 	}
-	return fmt.Sprintf("%s strangers who have failed wait while the directory's count is %d or more, and familiar sources while it is %d",
+	return fmt.Sprintf("%s strangers who have failed wait on the directory's count while it is %d or more, and familiar sources while it is %d",
 		state, native.Threshold/2, native.Threshold-1)
 }
 
@@ -83,7 +83,7 @@ func defaultPolicyWarnings(vendor directory.Vendor, policies []directory.NativeP
 	case named != "" && (!known || vendor != directory.OpenLDAP):
 		return []string{"directory.default_policy names " + named + ", which is no password policy of OpenLDAP that the service account can read; correct or remove it"}
 	case !known && differ && vendor == directory.OpenLDAP && cfg.Policy.Smart != nil:
-		return []string{"the directory's password policies differ, and it doesn't show which is the default, so rule 14 holds everyone without " +
+		return []string{"the directory's password policies differ, and it doesn't show which is the default, so factorlock holds everyone without " +
 			"a pwdPolicySubentry to the strictest; set directory.default_policy to the DN in olcPPolicyDefault"}
 	}
 	return nil

@@ -17,7 +17,7 @@ func TestGuardSaysWhyItIsOff(t *testing.T) {
 			Native: []directory.NativePolicy{{DN: "a", Threshold: 2}, {DN: "b"}, {DN: "c", Unreadable: true}},
 		},
 		"off, as the directory's threshold can't be read": {nativeUnknown: true},
-		"on only where the service account can read the count: strangers who have failed wait while the directory's count is 1 or more, and familiar sources while it is 2 (a)": {
+		"on only where the service account can read the count: strangers who have failed wait on the directory's count while it is 1 or more, and familiar sources while it is 2 (a)": {
 			Native: []directory.NativePolicy{{DN: "a", Threshold: 3}}, rightsMissing: true,
 		},
 	} {

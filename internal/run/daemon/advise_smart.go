@@ -23,13 +23,13 @@ func smartWarnings(cfg *config.Config, plan *storage.Plan) []string {
 	case smart == nil:
 		return warnings
 	case plan.Mode == capability.Unsupported:
-		warn("in the unsupported mode, [smart] only stops spraying (rule 11), and only smart.trusted is familiar; " +
+		warn("in the unsupported mode, [smart] only stops spraying, and everyone outside smart.trusted is a stranger; " +
 			"repeats and strangers need a store, so load the schema or use a side-car")
 		return warnings
 	case smart.FamiliarFor == 0:
 		if smart.Spray.Accounts > 0 && cfg.Proxy != nil && len(smart.Shared)+len(smart.Trusted) == 0 {
 			warn("with familiar_for = \"0s\" everyone is a stranger, so a block on an application's address stops all its users; " +
-				"list each application in smart.shared")
+				"list each application in smart.shared, whose addresses are never blocked")
 		}
 		return warnings
 	}
@@ -49,8 +49,8 @@ func smartWarnings(cfg *config.Config, plan *storage.Plan) []string {
 		warn("smart.guesses_per_month is no more than the %d wrong passwords of one lock, so a few typing errors lock for 30 days; 100 is usual", budget)
 	}
 	if p := cfg.Proxy; p != nil && !listsClients(p, smart.Shared) {
-		warn("no client of the proxy is in proxy.forwarders or smart.shared, so rule 10 only tells applications apart, not people; "+
-			"list each one that faces the internet in smart.shared, or %s", unlisted)
+		warn("no client of the proxy is in proxy.forwarders or smart.shared, so factorlock only tells applications apart, not people; "+
+			"list each one that faces the internet in smart.shared, which makes everyone there a stranger, or %s", unlisted)
 	}
 	var endless []string
 	for _, method := range slices.Sorted(maps.Keys(cfg.Policy.Methods)) {

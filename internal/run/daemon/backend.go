@@ -100,7 +100,7 @@ func (d *Daemon) openBackend(ctx context.Context) (_ *backend, err error) {
 func (d *Daemon) logPolicy(b *backend, cfg *config.Config) {
 	d.warnOf(b.advice.OnPolicy(cfg, b.plan))
 	for _, state := range b.advice.Guard(cfg.Policy, b.plan.Mode) {
-		d.logger.Info("the guard for the directory's own lockout (rule 14)", "state", state)
+		d.logger.Info("keeping the directory's count below its threshold", "state", state)
 	}
 }
 

@@ -52,7 +52,7 @@ func (b budget) explain() (sentences []string) {
 		say("The directory itself locks on failure %d, so max_failures is %d: factorlock locks first, on failure %d.", b.threshold, b.maxFailures, b.maxFailures+1)
 	}
 	if !b.clears && b.threshold >= lockout.MinGuardedThreshold && b.threshold < roomyThreshold {
-		say("That is tight: at a new place, the owner waits after %s.", words.Count(b.threshold/2, "typing error"))
+		say("That is tight: at a new place, the owner waits on the directory's count after %s.", words.Count(b.threshold/2, "typing error"))
 		say("Before you enforce, raise the directory's threshold to %d, and max_failures to %d.", roomyThreshold, usualFailures)
 	}
 	if b.unreadable {
