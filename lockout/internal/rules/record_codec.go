@@ -67,10 +67,10 @@ func (r *record) decode(data []byte) error {
 	if len(data) > MaxRecordSize {
 		return fmt.Errorf("%d bytes long", len(data))
 	}
-	decoder := json.NewDecoder(bytes.NewReader(data))
-	decoder.DisallowUnknownFields()
-	if err := decoder.Decode(r); err != nil {
-		return err
+	if !r.readPlain(data) {
+		if err := r.readJSON(data); err != nil {
+			return err
+		}
 	}
 	if i := slices.IndexFunc(r.Barred, func(b barredSource) bool { return b.Tag == waitTag }); i >= 0 {
 		r.waitEnds = r.Barred[i].Until
@@ -82,14 +82,23 @@ func (r *record) decode(data []byte) error {
 		}
 	}
 	switch least := r.leastFormat(); {
-	case len(bytes.TrimSpace(data[decoder.InputOffset():])) > 0:
-		return errors.New("text follows it")
 	case r.Format != recordFormat || r.Version < max(1, least) || r.Version > recordVersion:
 		return errors.New("its format or version is missing")
 	case least == 0:
 		return errors.New("it holds nothing")
 	}
 	return nil
+}
+
+func (r *record) readJSON(data []byte) error {
+	*r = record{}
+	decoder := json.NewDecoder(bytes.NewReader(data))
+	decoder.DisallowUnknownFields()
+	err := decoder.Decode(r)
+	if err == nil && len(bytes.TrimSpace(data[decoder.InputOffset():])) > 0 {
+		return errors.New("text follows it")
+	}
+	return err
 }
 
 // encode returns nil for an empty record. It sheds what no count or lock depends on until the rest fits.

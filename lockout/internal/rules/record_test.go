@@ -87,6 +87,7 @@ func FuzzRecord(f *testing.F) {
 		if err := encoder.Encode(clip(text, 16)); err != nil || quoted.Len() > 16+len("\"\"\n") {
 			t.Fatalf("clipped to %s: %v", &quoted, err)
 		}
+		readsPlain(t, data)
 		r, err := decodeRecord(data)
 		if err != nil {
 			if !errors.Is(err, ErrDamagedRecord) && !errors.Is(err, ErrNewerRecord) {
