@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"time"
 )
@@ -132,20 +131,27 @@ type tally struct {
 	method Method
 }
 
-// tallies lists every counter. Those of the sides with a key are the password's.
-func (r *record) tallies(password Method) (all []tally) {
-	if len(r.Counters)+len(r.Strangers)+len(r.Sources) == 0 {
+// tallies lists every counter: the owner's, the strangers', and then those of the sides with a key, which are the password's.
+func (r *record) tallies(password Method) []tally {
+	count := len(r.Counters) + len(r.Strangers) + len(r.Sources)
+	if count == 0 {
 		return nil
 	}
-	for _, method := range slices.Sorted(maps.Keys(r.Counters)) {
-		all = append(all, tally{r.Counters[method], owners, method})
+	all := make([]tally, 0, count)
+	for method, c := range r.Counters {
+		all = append(all, tally{c, owners, method})
 	}
-	for _, method := range slices.Sorted(maps.Keys(r.Strangers)) {
-		all = append(all, tally{r.Strangers[method], strangers, method})
+	for method, c := range r.Strangers {
+		all = append(all, tally{c, strangers, method})
 	}
-	for _, key := range slices.Sorted(maps.Keys(r.Sources)) {
-		all = append(all, tally{(*counter)(r.Sources[key]), side{Key: key}, password})
+	for key, c := range r.Sources {
+		all = append(all, tally{(*counter)(c), side{Key: key}, password})
 	}
+	inOrder := func(a, b tally) int {
+		return cmp.Or(cmp.Compare(a.side.Key, b.side.Key), cmp.Compare(a.method, b.method))
+	}
+	slices.SortFunc(all[:len(r.Counters)], inOrder)
+	slices.SortFunc(all[len(r.Counters):], inOrder)
 	return all
 }
 
