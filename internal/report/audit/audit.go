@@ -2,13 +2,11 @@
 package audit
 
 import (
-	"encoding/json"
 	"io"
 	"sync"
 	"time"
 
 	"github.com/factorlock/factorlock/internal/report/fact"
-	"github.com/factorlock/factorlock/internal/report/words"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -64,7 +62,7 @@ func (l *Log) Close() error {
 func (l *Log) Observe(event lockout.Event) {
 	key, main := whatOf(event), fact.Of(&event)[0].Kind
 	if f := floodOf[main]; f == noFlood || !l.summed(f, key, event.Time) {
-		l.write(lineOf(event, main, key))
+		l.write(new(lineOf(event, main, key)))
 	}
 }
 
@@ -132,10 +130,6 @@ func (l *Log) writeSums() {
 
 func (l *Log) write(entry *line) {
 	entry.Version, entry.Trial = formatVersion, entry.trial
-	data, err := json.Marshal(entry)
-	if err != nil {
-		l.out.lost(1, err)
-		return
-	}
-	l.out.add(words.InertJSON(data))
+	var room [512]byte
+	l.out.add(entry.appendJSON(room[:0]))
 }

@@ -8,6 +8,7 @@ import (
 )
 
 // line is one entry of the log; docs/audit.md describes it. The order of its fields is part of the format.
+// A new one also goes into [line.appendJSON].
 type line struct {
 	Time    time.Time `json:"time"`
 	Version int       `json:"v"`
@@ -69,8 +70,8 @@ func (w what) anonymous() what {
 	return what{Event: w.Event, Method: w.Method, Result: w.Result, Reason: w.Reason, Stranger: w.Stranger, Block: w.Block, trial: w.trial}
 }
 
-func lineOf(event lockout.Event, main fact.Kind, w what) *line {
-	entry := &line{Time: event.Time, what: w, Note: event.Note, Exposed: event.Exposed, GuessesSpent: event.GuessesSpent}
+func lineOf(event lockout.Event, main fact.Kind, w what) line {
+	entry := line{Time: event.Time, what: w, Note: event.Note, Exposed: event.Exposed, GuessesSpent: event.GuessesSpent}
 	if lock := event.Lock; lock != nil {
 		entry.LockReason, entry.LockSource, entry.Until = string(lock.Reason), lock.Source, lock.Until
 		if scope := lock.Scope(); scope != lockout.ForEveryone {

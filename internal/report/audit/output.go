@@ -12,6 +12,7 @@ import (
 
 const (
 	maxPending   = 4 << 20
+	maxSpare     = 64 << 10
 	closeTimeout = 2 * time.Second
 )
 
@@ -28,6 +29,8 @@ type output struct {
 	// inline is set for a regular file. A pipe's reader can stall, and must not hold up a sign-in.
 	inline  bool
 	pending []byte
+	// spare is the buffer of the last write.
+	spare   []byte
 	writing bool
 	// torn is set after a part of a line was written.
 	torn bool
@@ -91,7 +94,7 @@ func (o *output) add(line []byte) {
 func (o *output) writeOnce() bool {
 	o.mu.Lock()
 	batch, writer, torn := o.pending, o.writer, o.torn
-	o.pending = nil
+	o.pending, o.spare = o.spare, nil
 	o.mu.Unlock()
 	if torn {
 		_, _ = writer.Write([]byte{'\n'})
@@ -107,6 +110,9 @@ func (o *output) writeOnce() bool {
 	}
 	if n > 0 {
 		o.torn = batch[n-1] != '\n'
+	}
+	if err == nil && cap(batch) <= maxSpare {
+		o.spare = batch[:0]
 	}
 	o.writing = len(o.pending) > 0
 	return o.writing
