@@ -8,7 +8,6 @@ import (
 	"math/rand/v2"
 	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 )
 
@@ -30,22 +29,31 @@ type Lines[Name comparable] struct {
 	records map[string][]*line[Name]
 }
 
+// line is guarded by the mutex. Its channels are made only when someone waits.
 type line[Name comparable] struct {
-	name Name
-	// callers counts the head too. It is guarded by the mutex.
-	callers int
-	head    chan struct{}
+	name   Name
+	head   *Turn[Name]
+	behind []*Turn[Name]
+	moved  time.Time
 	// changed holds a signal if the record has changed since the head last looked.
 	changed chan struct{}
-	moved   atomic.Pointer[time.Time]
+}
+
+func (l *line[Name]) changes() chan struct{} {
+	if l.changed == nil {
+		l.changed = make(chan struct{}, 1)
+	}
+	return l.changed
 }
 
 // Turn is the head of a line.
 type Turn[Name comparable] struct {
-	waited  bool
-	lines   *Lines[Name]
-	record  string
-	line    *line[Name]
+	waited bool
+	lines  *Lines[Name]
+	record string
+	line   *line[Name]
+	// called is closed when a caller who was behind has become the head.
+	called  chan struct{}
 	arrived time.Time
 	timeout time.Duration
 	poll    time.Duration
@@ -60,7 +68,7 @@ func (l *Lines[Name]) Queue(ctx context.Context, record string, name Name, timeo
 		return nil, ErrWaitedTooLong
 	}
 	if err := t.reachHead(ctx); err != nil {
-		t.quit()
+		t.Leave(false)
 		return nil, err
 	}
 	return t, nil
@@ -81,7 +89,7 @@ func (l *Lines[Name]) Changed(record string) {
 	defer l.mu.Unlock()
 	for _, line := range l.records[record] {
 		select {
-		case line.changed <- struct{}{}:
+		case line.changes() <- struct{}{}:
 		default:
 		}
 	}
@@ -102,85 +110,61 @@ func (t *Turn[Name]) join(name Name) bool {
 		l.records = map[string][]*line[Name]{}
 	}
 	lines := l.records[t.record]
-	if i := slices.IndexFunc(lines, func(other *line[Name]) bool { return other.name == name }); i >= 0 {
-		t.line = lines[i]
-	} else {
-		t.line = &line[Name]{name: name, head: make(chan struct{}, 1), changed: make(chan struct{}, 1)}
+	i := slices.IndexFunc(lines, func(other *line[Name]) bool { return other.name == name })
+	switch {
+	case i < 0:
+		t.line = &line[Name]{name: name, head: t}
 		l.records[t.record] = append(lines, t.line)
-	}
-	if t.line.callers > MaxWaiters {
+	case len(lines[i].behind) >= MaxWaiters:
 		return false
+	default:
+		t.line, t.called = lines[i], make(chan struct{})
+		t.line.behind = append(t.line.behind, t)
 	}
-	t.line.callers++
 	return true
 }
 
-func (t *Turn[Name]) quit() {
-	l := t.lines
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if t.line.callers--; t.line.callers > 0 {
-		return
-	}
-	if lines := l.records[t.record]; len(lines) > 1 {
-		l.records[t.record] = slices.DeleteFunc(lines, func(other *line[Name]) bool { return other == t.line })
-	} else {
-		delete(l.records, t.record)
-	}
-}
-
 func (t *Turn[Name]) reachHead(ctx context.Context) error {
-	select {
-	case t.line.head <- struct{}{}:
+	if t.called == nil {
 		return nil
-	default:
 	}
-	// The timer runs beside the select: leaving it to look at the clock would lose the place in the line.
-	ctx, giveUp := context.WithCancelCause(ctx)
-	defer giveUp(nil)
-	go func() {
-		for left := t.timeLeft(); left > 0; left = t.timeLeft() {
-			select {
-			case <-time.After(left):
-			case <-ctx.Done():
-				return
-			}
+	for left := t.timeLeft(); left > 0; left = t.timeLeft() {
+		select {
+		case <-t.called:
+			t.waited = true
+			return nil
+		case <-time.After(left):
+		case <-ctx.Done():
+			return context.Cause(ctx)
 		}
-		giveUp(ErrWaitedTooLong)
-	}()
-	select {
-	case t.line.head <- struct{}{}:
-		t.waited = true
-		return nil
-	case <-ctx.Done():
-		return context.Cause(ctx)
 	}
+	return ErrWaitedTooLong
 }
 
 func (t *Turn[Name]) timeLeft() time.Duration {
-	since := t.arrived
-	if moved := t.line.moved.Load(); moved != nil && moved.After(since) {
-		since = *moved
-	}
 	if time.Since(t.arrived)/patience >= t.timeout {
 		return 0
 	}
-	return t.timeout - time.Since(since)
+	t.lines.mu.Lock()
+	defer t.lines.mu.Unlock()
+	return t.timeout - min(time.Since(t.arrived), time.Since(t.line.moved))
 }
 
 // Wait returns when the record is worth reading again. stamp is the last in the record as the caller
 // just saw it; a new one shows that the line is moving.
 func (t *Turn[Name]) Wait(ctx context.Context, stamp string) error {
+	t.lines.mu.Lock()
 	if t.stamp != "" && t.stamp != stamp {
-		t.line.moved.Store(new(time.Now()))
-		t.poll = firstPoll
+		t.line.moved, t.poll = time.Now(), firstPoll
 	}
+	changed := t.line.changes()
+	t.lines.mu.Unlock()
 	left := t.timeLeft()
 	if left <= 0 {
 		return ErrWaitedTooLong
 	}
 	select {
-	case <-t.line.changed:
+	case <-changed:
 	case <-time.After(min(left, t.poll/2+rand.N(t.poll/2))):
 	case <-ctx.Done():
 		return ctx.Err()
@@ -191,9 +175,21 @@ func (t *Turn[Name]) Wait(ctx context.Context, stamp string) error {
 
 // Leave passes the turn on. Giving up is no progress; if it were, those behind would each wait the whole timeout again.
 func (t *Turn[Name]) Leave(progress bool) {
-	if progress {
-		t.line.moved.Store(new(time.Now()))
+	l, own := t.lines, t.line
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	switch {
+	case own.head != t:
+		own.behind = slices.DeleteFunc(own.behind, func(other *Turn[Name]) bool { return other == t })
+	case len(own.behind) > 0:
+		if progress {
+			own.moved = time.Now()
+		}
+		own.head, own.behind = own.behind[0], own.behind[1:]
+		close(own.head.called)
+	case len(l.records[t.record]) > 1:
+		l.records[t.record] = slices.DeleteFunc(l.records[t.record], func(other *line[Name]) bool { return other == own })
+	default:
+		delete(l.records, t.record)
 	}
-	<-t.line.head
-	t.quit()
 }

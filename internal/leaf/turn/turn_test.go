@@ -1,6 +1,7 @@
 package turn
 
 import (
+	"context"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -41,5 +42,36 @@ func TestChangeWakesTheHeadAtOnce(t *testing.T) {
 		lines.Changed("key")
 		want(t, "Wait", head.Wait(t.Context(), ""), nil)
 		want(t, "waited for", time.Since(start), 0)
+	})
+}
+
+func TestCallersGoInOrderPastThoseWhoGiveUp(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var lines Lines[string]
+		head, _ := lines.Queue(t.Context(), "key", "a", time.Second, time.Now())
+		impatient, giveUp := context.WithCancel(t.Context())
+		order := make(chan int, MaxWaiters)
+		for n := range MaxWaiters {
+			ctx := []context.Context{impatient, t.Context()}[n%2]
+			go func() {
+				if turn, err := lines.Queue(ctx, "key", "a", time.Second, time.Now()); err == nil {
+					order <- n
+					turn.Leave(true)
+				}
+			}()
+			synctest.Wait()
+		}
+		start := time.Now()
+		_, err := lines.Queue(t.Context(), "key", "a", time.Second, start)
+		want(t, "in a full line", err, ErrWaitedTooLong)
+		want(t, "waited for", time.Since(start), 0)
+		giveUp()
+		synctest.Wait()
+		head.Leave(true)
+		for n := 1; n < MaxWaiters; n += 2 {
+			want(t, "next", <-order, n)
+		}
+		synctest.Wait()
+		want(t, "records held at rest", lines.Held(), 0)
 	})
 }
