@@ -35,7 +35,7 @@ func (e *Engine) Start(ctx context.Context, name string, kind FlowType, origin O
 	f.user, f.Device = s.User, rules.DeviceName(policy, s.ID, origin.Device)
 	g := &guess{subject: s, caller: e.callerIn(f, origin), method: method}
 	if err = g.screen(); err == nil {
-		g.account, err = s.apply(g.view(), func(l rules.Ledger) error { return l.Start(g.caller) })
+		g.account, err = s.apply(g.view, func(l rules.Ledger) error { return l.Start(g.caller) })
 	}
 	if err != nil {
 		return "", g.account, g.turnedAway(err)

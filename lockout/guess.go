@@ -74,7 +74,7 @@ func (g *guess) lookUp(ctx context.Context, e *Engine) (err error) {
 
 // admit asks the rules. It returns errWait if they find that the guess has yet to wait for something.
 func (g *guess) admit() (err error) {
-	c := change{view: g.view(), rule: func(l rules.Ledger) (err error) {
+	c := change{view: g.view, rule: func(l rules.Ledger) (err error) {
 		g.attempt, g.turns.stamps = l.Attempt(g.caller, g.method), l.Outcome().Stamps
 		switch {
 		case !g.holdsItsLines():
@@ -164,7 +164,7 @@ func (g *guess) conclude(ctx context.Context, verdict Verdict) (_ Verdict, err e
 	}
 	// An owed rule runs again after this request has ended, and must not keep the password in memory.
 	admission, answer := g.admission, new(Verdict)
-	g.account, err = g.commit(change{binding: verdict.Result == Failure, view: g.view(), rule: func(l rules.Ledger) (err error) {
+	g.account, err = g.commit(change{binding: verdict.Result == Failure, view: g.view, rule: func(l rules.Ledger) (err error) {
 		*answer, err = l.Conclude(admission, verdict)
 		return err
 	}})
@@ -172,7 +172,7 @@ func (g *guess) conclude(ctx context.Context, verdict Verdict) (_ Verdict, err e
 		return Verdict{}, err
 	}
 	if answer.Result == Failure && answer.Reason != ReasonRepeatedPassword {
-		g.account = g.clearCount(ctx, g.attempt, g.view(), g.account)
+		g.account = g.clearCount(ctx, g.attempt, g.view, g.account)
 	}
 	// Where nothing is stored, a flow can't remember that it passed.
 	if answer.Result == Success && (g.caller.Flow.Key == "" || g.engine.stateless()) {
@@ -181,7 +181,7 @@ func (g *guess) conclude(ctx context.Context, verdict Verdict) (_ Verdict, err e
 	return *answer, nil
 }
 
-func (g *guess) view() view { return viewOf(g.caller, g.Brief) }
+func (g *guess) view(l rules.Ledger) Account { return l.Account(g.caller, g.Brief) }
 
 func (g *guess) turnedAway(err error) error {
 	return g.engine.turnedAway(g.User, "", g.method, g.caller.Origin, err)

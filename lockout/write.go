@@ -62,8 +62,8 @@ type pending struct {
 	entry seenEntry
 	// owedSince is when an owed change happened.
 	owedSince time.Time
-	done      chan struct{}
-	answer    answer
+	// answer is set under the slot's mutex, when the change is done.
+	answer *answer
 }
 
 type answer struct {
@@ -95,26 +95,13 @@ func (s *subject) apply(v view, r rule) (Account, error) { return s.commit(chang
 func (s *subject) commit(c change) (Account, error) {
 	slot := s.engine.slots.acquire(s.ID)
 	defer s.engine.slots.release(slot)
-	p := &pending{change: c, entry: s.seenEntry, done: make(chan struct{})}
-	slot.mu.Lock()
-	slot.queue = append(slot.queue, p)
-	slot.mu.Unlock()
-
-	select {
-	case <-p.done:
-	case slot.swapping <- struct{}{}:
-		select {
-		case <-p.done:
-		default:
-			slot.mu.Lock()
-			b := batch{s, slot, slot.queue}
-			slot.queue = nil
-			slot.mu.Unlock()
-			if err := b.swapUntilStored(); err != nil {
-				b.fail(b.waiting, err)
-			}
+	p := &pending{change: c, entry: s.seenEntry}
+	if waiting := slot.await(p); waiting != nil {
+		b := batch{s, slot, waiting}
+		if err := b.swapUntilStored(); err != nil {
+			b.fail(b.waiting, err)
 		}
-		<-slot.swapping
+		slot.endSwap()
 	}
 	return p.answer.account, p.answer.err
 }
@@ -215,16 +202,16 @@ func (b *batch) deliver(w *write, publish bool) {
 		}
 	}
 	b.slot.mu.Lock()
+	defer b.slot.mu.Unlock()
 	b.slot.owed = slices.DeleteFunc(b.slot.owed, func(p *pending) bool { return slices.Contains(w.changes, p) })
-	b.slot.mu.Unlock()
 	b.waiting = slices.DeleteFunc(b.waiting, func(p *pending) bool {
 		i := slices.Index(w.changes, p)
 		if i >= 0 {
-			p.answer = w.answers[i]
-			close(p.done)
+			p.answer = &w.answers[i]
 		}
 		return i >= 0
 	})
+	b.slot.moved.Broadcast()
 }
 
 // settleUnanswered finds out whether a write that got no answer was applied, so that nothing counts twice.

@@ -23,12 +23,35 @@ const (
 type slot struct {
 	id   string
 	refs int // guarded by the table
-	// swapping is held by the one goroutine that reads and swaps the record. It guards unanswered.
-	swapping   chan struct{}
+	// unanswered belongs to the goroutine that is swapping.
 	unanswered []*write
 
 	mu          sync.Mutex
 	queue, owed []*pending
+	// swapping is set while one goroutine reads and swaps the record. moved tells of its answers, and of its end.
+	swapping bool
+	moved    sync.Cond
+}
+
+// await returns nil once another goroutine has answered the change. Otherwise the caller must swap for all that it returns.
+func (s *slot) await(p *pending) (waiting []*pending) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.queue = append(s.queue, p)
+	for s.swapping && p.answer == nil {
+		s.moved.Wait()
+	}
+	if p.answer == nil {
+		waiting, s.queue, s.swapping = s.queue, nil, true
+	}
+	return waiting
+}
+
+func (s *slot) endSwap() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.swapping = false
+	s.moved.Broadcast()
 }
 
 type slotTable struct {
@@ -41,8 +64,8 @@ func (t *slotTable) acquire(id string) *slot {
 	defer t.mu.Unlock()
 	s := t.slots[id]
 	if s == nil {
-		s = &slot{id: id, swapping: make(chan struct{}, 1)}
-		t.slots[id] = s
+		s = &slot{id: id}
+		s.moved.L, t.slots[id] = &s.mu, s
 	}
 	s.refs++
 	return s
@@ -87,7 +110,8 @@ func (e *Engine) owe(p *pending) {
 	defer s.mu.Unlock()
 	repeated := p.attemptID != "" && slices.ContainsFunc(s.owed, func(other *pending) bool { return other.attemptID == p.attemptID })
 	if !repeated && len(s.owed) < maxOwed {
-		p.owedSince, s.owed = e.now(), append(s.owed, p)
+		// Nobody is left to see the view, which may hold on to a password.
+		p.owedSince, p.view, s.owed = e.now(), nil, append(s.owed, p)
 	}
 }
 
@@ -101,9 +125,13 @@ func (b *batch) fail(changes []*pending, err error) {
 		} else if p.undo != nil && len(b.slot.unanswered) > 0 {
 			b.engine.owe(&pending{change: change{rule: p.undo}, entry: p.entry})
 		}
-		p.answer = answer{err: err}
-		close(p.done)
 	}
+	b.slot.mu.Lock()
+	defer b.slot.mu.Unlock()
+	for _, p := range changes {
+		p.answer = &answer{err: err}
+	}
+	b.slot.moved.Broadcast()
 }
 
 // Flush tries again to store the results that an outage held up, and returns for how many users some remain.
