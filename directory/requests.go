@@ -1,7 +1,7 @@
 package directory
 
 import (
-	"errors"
+	"cmp"
 	"slices"
 
 	"github.com/go-ldap/ldap/v3"
@@ -47,12 +47,18 @@ func (c *conn) compile(request *ldap.SearchRequest) ([]byte, error) {
 	return filter, nil
 }
 
-// parseEntry cuts the attributes and values from a few shared slices: an entry is read for every sign-in.
+// parseEntry has room for a user's entry in one allocation: one is read for every sign-in.
 func parseEntry(op ldapwire.Element) (*ldap.Entry, error) {
-	const room = 8
-	fields := op.Read()
-	entry := &ldap.Entry{DN: string(fields.Take(ldapwire.TagString).Body), Attributes: make([]*ldap.EntryAttribute, 0, room)}
-	attributes, texts, raw := make([]ldap.EntryAttribute, 0, room/2), make([]string, 0, room), make([][]byte, 0, room)
+	var room struct {
+		entry      ldap.Entry
+		pointers   [5]*ldap.EntryAttribute
+		attributes [5]ldap.EntryAttribute
+		texts      [10]string
+		raw        [10][]byte
+	}
+	fields, entry := op.Read(), &room.entry
+	entry.DN, entry.Attributes = string(fields.Take(ldapwire.TagString).Body), room.pointers[:0]
+	attributes, texts, raw := room.attributes[:0], room.texts[:0], room.raw[:0]
 	list := fields.Take(ldapwire.TagSequence).Read()
 	for list.More() {
 		parts := list.Take(ldapwire.TagSequence).Read()
@@ -62,7 +68,7 @@ func parseEntry(op ldapwire.Element) (*ldap.Entry, error) {
 			value := values.Take(ldapwire.TagString).Body
 			texts, raw = append(texts, string(value)), append(raw, value)
 		}
-		if err := errors.Join(parts.Err(), values.Err()); err != nil {
+		if err := cmp.Or(parts.Err(), values.Err()); err != nil {
 			return nil, err
 		}
 		attributes = append(attributes, ldap.EntryAttribute{Name: name, Values: slices.Clip(texts[first:]), ByteValues: slices.Clip(raw[first:])})
@@ -70,7 +76,7 @@ func parseEntry(op ldapwire.Element) (*ldap.Entry, error) {
 	for i := range attributes {
 		entry.Attributes = append(entry.Attributes, &attributes[i])
 	}
-	return entry, errors.Join(fields.Err(), list.Err())
+	return entry, cmp.Or(fields.Err(), list.Err())
 }
 
 func (c *conn) modify(request *ldap.ModifyRequest) error {

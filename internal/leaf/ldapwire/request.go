@@ -10,11 +10,8 @@ var AnyEntry = EncodeString(TagPresent, "objectClass")
 func EncodeText(text string) []byte { return EncodeString(TagString, text) }
 
 func encodeTexts(tag byte, list []string) []byte {
-	size := 0
-	for _, text := range list {
-		size += maxHeader + len(text)
-	}
-	body := make([]byte, 0, size)
+	var room [512]byte
+	body := room[:0]
 	for _, text := range list {
 		body = append(appendHeader(body, TagString, len(text)), text...)
 	}
