@@ -19,7 +19,7 @@ var smallKeyboard = typos{60, 50}
 
 func ordinaryMonths(b *bench) error {
 	for seed := b.firstSeed; seed < b.firstSeed+b.plays; seed++ {
-		outcomes, err := b.simulate(monthPeople, ordinaryMonth(seed, monthPeople), withoutClear(5), asWritten(5), withoutClear(10), asWritten(10))
+		outcomes, err := b.simulate(monthPeople, ordinaryMonth(seed, monthPeople), b.chosen(withoutClear(5), asWritten(5), withoutClear(10), asWritten(10))...)
 		if err != nil {
 			return err
 		}

@@ -48,6 +48,9 @@ type playing struct {
 
 // simulate plays a plan at a site for each variant. Attackers read the config, so the plan is drawn for its site.
 func (b *bench) simulate(people int, draw func(*site) *plan, variants ...variant) ([]*outcome, error) {
+	if len(variants) == 0 {
+		return nil, fmt.Errorf("-sites %q names no config at which this is played", b.sites)
+	}
 	// Every write is synced, which on a disk takes most of the time.
 	b.scratch = "/dev/shm"
 	defer func() { b.scratch = "" }()
@@ -141,7 +144,7 @@ func (w *playing) access(e event) (lockout.Access, error) {
 }
 
 // owner sends a password of hers, or of one of her devices.
-func (w *playing) owner(e event, password string) error {
+func (w *playing) owner(e event, password string) (err error) {
 	if here := (userAt{e.user, e.source}); password != w.passwords[e.user] {
 		if w.ownWrong[here] == nil {
 			w.ownWrong[here] = set{}
@@ -155,9 +158,11 @@ func (w *playing) owner(e event, password string) error {
 			w.travelledLocked[e.user] = true
 		}
 	}
-	foretold, err := w.access(e)
-	if err != nil {
-		return err
+	var foretold lockout.Access
+	if e.at >= countedFrom {
+		if foretold, err = w.access(e); err != nil {
+			return err
+		}
 	}
 	before := w.writes.Load()
 	a, err := w.try(e, password)

@@ -55,6 +55,11 @@ const (
 	journalStep = 6 * time.Hour
 )
 
+// chosen leaves out the variants that -sites doesn't name.
+func (b *bench) chosen(all ...variant) []variant {
+	return slices.DeleteFunc(all, func(v variant) bool { return !slices.Contains(strings.Split(b.sites, ","), v.name) })
+}
+
 // site is one contender, with a directory of its own.
 type site struct {
 	variant variant

@@ -6,7 +6,7 @@ import (
 
 func badWeeks(b *bench) error {
 	for seed := b.firstSeed; seed < b.firstSeed+b.plays; seed++ {
-		outcomes, err := b.simulate(b.people, badWeek(seed, b.people), withoutClear(5), asWritten(5), plainCounter(10), withoutClear(10), asWritten(10))
+		outcomes, err := b.simulate(b.people, badWeek(seed, b.people), b.chosen(withoutClear(5), asWritten(5), plainCounter(10), withoutClear(10), asWritten(10))...)
 		if err != nil {
 			return err
 		}
