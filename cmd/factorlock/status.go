@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 	"strconv"
 
@@ -65,8 +66,12 @@ func statusCommand() *cobra.Command {
 func printAccount(out io.Writer, typedName string, account client.Account) {
 	v, stops := voice(account), stopsOf(account)
 	say(out, "%s", printable(v.Headline(stops)))
-	for _, note := range v.Notes(stops, len(account.Familiar)+len(account.Devices), account.PasswordChanged) {
-		say(out, "%s", note)
+	notes := v.Notes(stops, len(account.Familiar)+len(account.Devices), account.PasswordChanged)
+	for _, method := range slices.Sorted(maps.Keys(account.BackoffUntil)) {
+		notes = append(notes, v.Pause(method, account.BackoffUntil[method], stops)...)
+	}
+	for _, note := range notes {
+		say(out, "%s", printable(note))
 	}
 	printWayIn(out, typedName, words.WayIn(stops, words.Asked{}, account.Exposed != ""))
 	printDiagnosis(out, account.Diagnosis)
@@ -127,8 +132,8 @@ func printBudgets(out io.Writer, account client.Account) {
 		}
 	}
 	list.print(out)
-	if words.HaveOwnBudgets(account.Budgets) {
-		say(out, "%s", words.OwnBudgets)
+	if note := words.OwnBudgets(account.Budgets); note != "" {
+		say(out, "%s", note)
 	}
 }
 

@@ -18,7 +18,7 @@ func TestReaderSeesEverythingAndChangesNothing(t *testing.T) {
 	token := v.get("/console/").shows(http.StatusOK, "Lift", "Unlock all").lacks("read-only").token()
 
 	d.people["bob"].member, d.people["bob"].reader = false, true
-	for target, shows := range map[string]string{"": "alice Strangers", "user?name=alice": "Familiar sources " + home, "blocks": abroad, "search?q=al": "alice"} {
+	for target, shows := range map[string]string{"": "alice from unfamiliar places", "user?name=alice": "Familiar sources " + home, "blocks": abroad, "search?q=al": "alice"} {
 		page := v.get("/console/"+target).shows(http.StatusOK, "read-only", shows).lacks("unlock-all")
 		if forms := strings.Count(page.Body.String(), `method="post"`); forms != 1 {
 			t.Errorf("/console/%s has %d forms besides Sign out", target, forms-1)

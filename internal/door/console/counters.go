@@ -4,67 +4,45 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/factorlock/factorlock/client"
+	"github.com/factorlock/factorlock/internal/report/view"
+	"github.com/factorlock/factorlock/internal/report/words"
 	"github.com/factorlock/factorlock/lockout"
 )
 
 // maxGaugeCells is the largest budget that is drawn with a cell for each guess.
 const maxGaugeCells = 20
 
-// methodRow is one method's counter on one side.
-type methodRow struct {
-	Method           lockout.Method
-	Failures, Budget int
-	// Remaining is known only for the owner's side.
-	Remaining int
-	Spent     bool
+type budgetRow struct {
+	client.Budget
+	// Place is set in the first row of each, where places are told apart.
+	Place string
 }
 
 // Gauge returns the cells of the row's gauge; true is a spent one.
-func (m methodRow) Gauge() []bool {
-	cells := make([]bool, min(m.Budget, maxGaugeCells))
+func (b budgetRow) Gauge() []bool {
+	cells := make([]bool, min(b.Limit, maxGaugeCells))
 	for i := range cells {
-		cells[i] = i*m.Budget < m.Failures*len(cells)
+		cells[i] = i*b.Limit < b.Failures*len(cells)
 	}
 	return cells
 }
 
-func methodRows(account lockout.Account, policy lockout.Policy) (owner, strangers []methodRow) {
-	for _, method := range methodsOf(policy) {
-		remaining, counted := account.Remaining[method]
-		if !counted {
-			continue
+// BudgetRows is the table of failures by place.
+func (p userPage) BudgetRows() (rows []budgetRow) {
+	var last string
+	for _, budget := range view.Budgets(p.Budgets) {
+		row := budgetRow{Budget: budget}
+		if place := words.Place(budget, true); p.Strangers != nil && place != last {
+			row.Place, last = place, place
 		}
-		budget := policy.Methods[method].Budget()
-		failures := failuresOf(account, policy, method)
-		if !hasSourceSides(policy, method) || failures[lockout.ForEveryone] > 0 || remaining < budget {
-			owner = append(owner, methodRow{method, failures[lockout.ForEveryone], budget, remaining, remaining == 0})
-		}
-		if account.Strangers != nil {
-			theirs := failures[lockout.ForStrangers]
-			strangers = append(strangers, methodRow{Method: method, Failures: theirs, Budget: budget, Spent: theirs >= budget})
-		}
+		rows = append(rows, row)
 	}
-	return owner, strangers
+	return rows
 }
 
-// hasSourceSides reports whether familiar sources count the method apart, so that the owner's side rarely does.
-func hasSourceSides(policy lockout.Policy, method lockout.Method) bool {
-	return policy.Smart != nil && policy.Smart.LockBySource && policy.Smart.FamiliarFor > 0 && method == policy.PasswordMethod
-}
-
-// failuresOf takes an account's sum apart by whom the failures can lock. All single sources are taken together.
-func failuresOf(account lockout.Account, policy lockout.Policy, method lockout.Method) map[lockout.LockScope]int {
-	theirs := 0
-	if account.Strangers != nil {
-		theirs = account.Strangers.Counters[method]
-	}
-	rest := account.Counters[method] - theirs
-	owners := rest
-	if hasSourceSides(policy, method) {
-		owners = min(rest, policy.Methods[method].Budget()-account.Remaining[method])
-	}
-	return map[lockout.LockScope]int{lockout.ForEveryone: owners, lockout.ForStrangers: theirs, lockout.ForSource: rest - owners}
-}
+// BudgetNote goes under that table.
+func (p userPage) BudgetNote() string { return words.OwnBudgets(view.Budgets(p.Budgets)) }
 
 // methodsOf lists the password method first, and the others by name.
 func methodsOf(policy lockout.Policy) []lockout.Method {

@@ -121,11 +121,11 @@ func TestHelpDeskInChromium(t *testing.T) {
 		b.open(200, d.API+"/console/")
 		b.tabTo("[type=search]")
 		b.load(200, chromedp.KeyEvent("alice"+kb.Enter))
-		b.shows("#state", "Locked after too many PASSWORD failures")
+		b.shows("#state", "can't sign in anywhere: too many PASSWORD failures")
 		b.shows("#recent", "127.0.0.1")
 		b.tabTo("#unlock-note")
 		b.load(200, chromedp.KeyEvent("ticket 42"+kb.Enter))
-		b.shows("#state", "Not locked")
+		b.shows("#state", "can sign in everywhere")
 		if !bind(t, d, alice, testenv.UserPassword) {
 			t.Error("alice still can't bind")
 		}

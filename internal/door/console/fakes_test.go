@@ -30,6 +30,8 @@ type backend struct {
 	records  map[string][]byte
 	capacity int
 	binds    int
+	// onCheck, if set, changes the entry as a bind would.
+	onCheck func(*person)
 
 	directoryErr, groupErr, storeErr, scanErr, nativeUnlockErr, searchErr error
 }
@@ -79,10 +81,14 @@ func (b *backend) Refresh(_ context.Context, user lockout.User) (lockout.Entry, 
 func (b *backend) CheckPassword(_ context.Context, user lockout.User, password string) (lockout.Verdict, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.binds++
+	if b.binds++; b.onCheck != nil {
+		b.onCheck(b.people[user.ID])
+	}
 	switch {
 	case password != rightPassword:
 		return lockout.Verdict{Result: lockout.Failure}, nil
+	case b.people[user.ID].Disabled:
+		return lockout.Verdict{Result: lockout.Exempt}, nil
 	case b.people[user.ID].expired:
 		return lockout.Verdict{Result: lockout.Exempt, Reason: "password_expired"}, nil
 	}

@@ -6,39 +6,27 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/factorlock/factorlock/client"
+	"github.com/factorlock/factorlock/internal/report/view"
+	"github.com/factorlock/factorlock/internal/report/words"
 	"github.com/factorlock/factorlock/lockout"
 )
 
 // Known lists the familiar sources, and then the devices.
 func (p userPage) Known() []lockout.FamiliarSource { return slices.Concat(p.Familiar, p.Devices) }
 
-// Open counts those of them that no lock holds at.
-func (p userPage) Open() int {
-	return len(slices.DeleteFunc(p.Known(), func(f lockout.FamiliarSource) bool { return f.Locked }))
+// Allowable reports whether the page offers to allow sources. That lets nobody past a stop that holds everywhere.
+func (p userPage) Allowable() bool {
+	everywhere := func(s lockout.Stop) bool { return s.Scope == lockout.ForEveryone && !s.Trial }
+	return p.mayChange && p.Strangers != nil && !p.Own && (p.Verdict.Takes(client.WayAllow) || !slices.ContainsFunc(p.Stops, everywhere))
 }
 
-// Allowable reports whether the page offers to allow sources.
-func (p userPage) Allowable() bool { return p.mayChange && p.Strangers != nil && !p.Own && !p.Shut() }
-
-// OffersAllow reports whether allowing a line's source would change anything.
+// OffersAllow reports whether allowing a line's source would change anything. The address of a failing device may be a thief's.
 func (p userPage) OffersAllow(line lockout.HistoryLine) bool {
-	return p.Allowable() && line.Source != "" && (line.Kind == lockout.HistoryFailure || line.Kind == lockout.HistoryRefused) && !line.AfterPassword &&
-		!slices.ContainsFunc(p.Familiar, func(f lockout.FamiliarSource) bool { return f.Source == line.Source && !f.Locked })
-}
-
-// LockedAlone reports whether a source has a lock of its own, which allowing it lifts.
-func (p userPage) LockedAlone(source string) bool {
-	return slices.ContainsFunc(p.SourceLocks, func(lock lockout.Lock) bool { return lock.Source == source })
-}
-
-// lastAllowed is the source that was allowed last, as the record names it.
-func lastAllowed(account lockout.Account) string {
-	for _, line := range account.History {
-		if line.Reason == string(lockout.EventAllow) {
-			return line.Source
-		}
-	}
-	return ""
+	return p.Allowable() && line.Source != "" && (line.Kind == lockout.HistoryFailure || line.Kind == lockout.HistoryRefused) &&
+		!line.AfterPassword && !line.Shared &&
+		!slices.ContainsFunc(p.History, func(other lockout.HistoryLine) bool { return other.Device != "" && other.Source == line.Source }) &&
+		!slices.ContainsFunc(p.Familiar, func(f lockout.FamiliarSource) bool { return f.Source == line.Source })
 }
 
 // allow takes a typed source from the form, and a listed one as forget does.
@@ -53,7 +41,7 @@ func (c *console) allow(w http.ResponseWriter, r *http.Request, m *member) {
 		c.renderUser(w, r, m, c.statusOf(r, err), userPage{Failed: err, TypedSource: typed})
 		return
 	}
-	showDone(w, r, name, doneAllow, lastAllowed(account))
+	showDone(w, r, name, doneAllow, words.LastAllowed(view.History(account.History)))
 }
 
 // forget takes the source from the address, since a browser rewrites the line ends in a form's fields.

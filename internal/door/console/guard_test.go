@@ -44,7 +44,7 @@ func TestForgedRequestsChangeNothing(t *testing.T) {
 	}
 	v.post("/console/unlock?name=alice&csrf="+token, nil).shows(http.StatusForbidden)
 	v.get("/console/unlock?name=alice&csrf=" + token).shows(http.StatusNotFound)
-	v.user("alice").shows(http.StatusOK, "Locked by an administrator")
+	v.user("alice").shows(http.StatusOK, "an administrator locked the account")
 }
 
 func TestForgedSignInIsNotEvenTried(t *testing.T) {

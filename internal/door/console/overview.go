@@ -5,6 +5,9 @@ import (
 	"net/http"
 	"net/url"
 
+	"github.com/factorlock/factorlock/client"
+	"github.com/factorlock/factorlock/internal/report/view"
+	"github.com/factorlock/factorlock/internal/report/words"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -24,9 +27,9 @@ type overviewPage struct {
 // lockList is one page of locked accounts.
 type lockList struct {
 	Trial, Sides, BySource, OffersUnlockAll bool
-	// These count the locks of all pages, by scope.
-	Everyone, Strangers, Sources int
-	Rows                         []lockRow
+	// These count the locks of all pages by scope, and the accounts that only wait.
+	Everyone, Strangers, Sources, Waiting int
+	Rows                                  []lockRow
 	// FirstURL and NextURL are empty where there is no such page.
 	FirstURL, NextURL string
 	Err               error
@@ -34,16 +37,14 @@ type lockList struct {
 
 type lockRow struct {
 	lockout.User
-	Lock *lockout.Lock
-	// Failures is the count that locked. It is not shown for a single source.
-	Failures  int
+	Stop      client.Stop
 	Diagnosis *lockout.Diagnosis
 	// Stranded marks a strangers' lock on a user who has no familiar source to sign in from.
 	Stranded bool
 }
 
 // Total counts the accounts of all pages.
-func (l lockList) Total() int { return l.Everyone + l.Strangers + l.Sources }
+func (l lockList) Total() int { return l.Everyone + l.Strangers + l.Sources + l.Waiting }
 
 // Whole reports whether the list fits this one page.
 func (l lockList) Whole() bool { return l.Err == nil && l.FirstURL == "" && l.NextURL == "" }
@@ -77,13 +78,13 @@ func (c *console) list(r *http.Request, m *member, policy lockout.Policy, trial 
 		cursor = "trial_after"
 	}
 	after := r.URL.Query().Get(cursor)
-	page, err := c.Engine.Locked(r.Context(), lockout.Query{WouldLock: trial, After: after, Limit: pageSize})
+	page, err := c.Engine.Locked(r.Context(), lockout.Query{WouldLock: trial, Waiting: !trial, After: after, Limit: pageSize})
 	counted := !c.Health().Unsupported()
 	list := lockList{
-		Trial: trial, Everyone: page.Everyone, Strangers: page.Strangers, Sources: page.Sources, Err: err,
+		Trial: trial, Everyone: page.Everyone, Strangers: page.Strangers, Sources: page.Sources, Waiting: page.Waiting, Err: err,
 		Sides: counted && policy.Smart != nil && policy.Smart.FamiliarFor > 0,
 		// In a trial run, the locks that failures caused are in the other list.
-		OffersUnlockAll: counted && m.MayChange() && trial == policy.Trial && len(page.Accounts) > 0,
+		OffersUnlockAll: counted && m.MayChange() && trial == policy.Trial && page.Everyone+page.Strangers+page.Sources > 0,
 	}
 	list.BySource = list.Sides && policy.Smart.LockBySource
 	if after != "" {
@@ -96,13 +97,10 @@ func (c *console) list(r *http.Request, m *member, policy lockout.Policy, trial 
 		list.NextURL = rootPath + "?" + url.Values{cursor: {page.Next}}.Encode()
 	}
 	for _, account := range page.Accounts {
-		lock := account.Lock
-		if trial {
-			lock = account.WouldLock
-		}
+		stop := words.Listed(view.Stops(account.Stops), trial)
 		list.Rows = append(list.Rows, lockRow{
-			User: account.User, Lock: lock, Failures: failuresOf(account, policy, lock.Method)[lock.Scope()], Diagnosis: account.Diagnosis,
-			Stranded: lock.Strangers && len(account.Familiar)+len(account.Devices) == 0,
+			User: account.User, Stop: stop, Diagnosis: account.Diagnosis,
+			Stranded: stop.Scope == client.ScopeStrangers && len(account.Familiar)+len(account.Devices) == 0,
 		})
 	}
 	return list

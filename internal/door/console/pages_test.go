@@ -28,8 +28,8 @@ func TestOverviewSaysWhoIsLockedWhyAndUntilWhen(t *testing.T) {
 		d.health.Servers[1].Err, d.health.StoreErr = fmt.Errorf("%w: %w", errOutage, directory.ErrUnreachable), errors.New("disk full")
 		time.Sleep(10 * time.Minute)
 		v.get("/console/").shows(http.StatusOK,
-			"Locked accounts 4", "alice PASSWORD 6 failures 10 min ago", "in 50 min", "carol MTAN 4 failures", "when unlocked",
-			"dave Administrator console:erin", "frank Directory its own lockout unknown no date known",
+			"Locked accounts 4", "alice Too many PASSWORD failures 10 min ago", "in 50 min", "carol Too many MTAN failures", "someone unlocks it",
+			"dave An administrator locked the account console:erin", "frank The directory itself has locked the account unknown",
 			"PASSWORD 6 1 APP_2FA 0 0 MTAN 4 1", "down ldaps://ldap2.example.test No answer from", "failing", "Disk full.").lacks("trangers", "Not counted")
 		d.health.Servers[1].Err = errors.New("the certificate has expired")
 		v.get("/console/").shows(http.StatusOK, "not usable as it is set up ldaps://ldap2.example.test The certificate has expired.").lacks(">down<")
@@ -67,7 +67,7 @@ func TestUserPageExplainsTheLock(t *testing.T) {
 	d.fail("alice", "MTAN", 4, "203.0.113.9")
 	d.people["alice"].Native.Failures = new(2)
 	v := d.asBob()
-	v.user(" Alice ").shows(http.StatusOK, dnOf("alice"), "Locked after too many MTAN failures", "PASSWORD 2 of 6 4 left", "MTAN 4 of 4 none left",
+	v.user(" Alice ").shows(http.StatusOK, dnOf("alice"), "alice can't sign in anywhere: too many MTAN failures", "PASSWORD 2 of 6 4 left", "MTAN 4 of 4 none left",
 		"MTAN 203.0.113.9 portal", "counted 2 wrong passwords")
 	v.user("nobody").shows(http.StatusNotFound, "No such user nobody")
 	v.user(" ").redirectsTo("/console/")
@@ -81,7 +81,7 @@ func TestChangesNameTheMember(t *testing.T) {
 		kind  lockout.EventKind
 		shows string
 	}{
-		{lockout.EventUnlock, "Not locked"},
+		{lockout.EventUnlock, "alice can sign in everywhere."},
 		{lockout.EventLock, "By console:bob Note ticket 42"},
 	} {
 		target := "/console/user?name=alice&done=" + string(test.kind)
@@ -109,12 +109,12 @@ func TestUnreadableRecordShowsItsCause(t *testing.T) {
 	d := newDesk(t)
 	v := d.asBob()
 	d.records["alice"] = []byte(`{"format":"factorlock","version":99}`)
-	v.user("alice").shows(http.StatusOK, "upgrade this daemon").lacks("/console/unlock", "Not locked")
+	v.user("alice").shows(http.StatusOK, "upgrade this daemon").lacks("/console/unlock", "can sign in")
 
 	d.records["alice"] = []byte(`{"format":`)
-	page := v.user("alice").shows(http.StatusOK, "record is damaged", "unexpected EOF").lacks("Not locked", "Unsupported")
+	page := v.user("alice").shows(http.StatusOK, "record is damaged", "unexpected EOF").lacks("can sign in", "Unsupported")
 	v.post(page.find(`action="(/console/unlock[^"]*)"`), map[string][]string{"csrf": {page.token()}})
-	v.user("alice").shows(http.StatusOK, "Not locked")
+	v.user("alice").shows(http.StatusOK, "can sign in")
 }
 
 func TestFailedUnlockSaysWhyAndKeepsTheNote(t *testing.T) {
@@ -122,7 +122,7 @@ func TestFailedUnlockSaysWhyAndKeepsTheNote(t *testing.T) {
 	d.people["alice"].Native.Lock = &lockout.Lock{Reason: lockout.LockedByDirectory}
 	d.nativeUnlockErr = errors.New("no right to write lockoutTime")
 	page := d.asBob().change("unlock", "alice", "ticket 42").
-		shows(http.StatusServiceUnavailable, "no right to write lockoutTime", "Locked by the directory’s own lockout").lacks("Done.")
+		shows(http.StatusServiceUnavailable, "no right to write lockoutTime", "the directory itself has locked").lacks("Done.")
 	if note := page.find(`id="unlock-note" name="note" value="([^"]*)"`); note != "ticket 42" {
 		t.Errorf("the note is now %q", note)
 	}
@@ -133,8 +133,8 @@ func TestTrialRunIsPlainToSee(t *testing.T) {
 	d.startTrial()
 	d.fail("alice", "MTAN", 7, "")
 	v := d.asBob()
-	v.get("/console/").shows(http.StatusOK, "Trial run.", "Would be locked 1", "alice MTAN 7 failures", "Nobody is locked")
-	v.user("alice").shows(http.StatusOK, "Trial run.", "Would be locked after too many MTAN failures", "MTAN 7 of 4", "Clear the counts")
+	v.get("/console/").shows(http.StatusOK, "Trial run.", "Would be locked 1", "alice Too many MTAN failures", "Nobody is locked")
+	v.user("alice").shows(http.StatusOK, "Trial run.", "But for the trial run, alice couldn't sign in anywhere: too many MTAN", "MTAN 7 of 4", "Clear the counts")
 }
 
 func TestBackOffIsShown(t *testing.T) {
@@ -146,14 +146,14 @@ func TestBackOffIsShown(t *testing.T) {
 	policy.Methods["MTAN"] = limits
 	must(t, d.engine.SetPolicy(policy))
 	d.fail("alice", "MTAN", 1, "")
-	d.asBob().user("alice").shows(http.StatusOK, "Not locked", "MTAN is backing off after a failure. It can be tried again in ").lacks("No lockout keeps")
+	d.asBob().user("alice").shows(http.StatusOK, "MTAN can't be tried again until ")
 }
 
 func TestUnsupportedModeIsPlainToSee(t *testing.T) {
 	d := newUnsupportedDesk(t)
 	d.people["alice"].Native.Lock = &lockout.Lock{Reason: lockout.LockedByDirectory}
 	v := d.asBob()
-	v.get("/console/").shows(http.StatusOK, "Per-method counters are unsupported", "alice Directory", "the schema lacks")
+	v.get("/console/").shows(http.StatusOK, "Per-method counters are unsupported", "alice The directory itself", "the schema lacks")
 	v.user("alice").shows(http.StatusOK, "Per-method counters are unsupported", "no store to count").lacks("of 6", "/console/lock", "Last failures")
 	v.change("lock", "alice", "").shows(http.StatusNotImplemented, "disable the account in the directory")
 	v.change("unlock", "alice", "").redirectsTo("/console/user?name=alice&done=unlock")

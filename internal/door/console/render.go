@@ -37,8 +37,8 @@ func parsePage(names ...string) *template.Template {
 	}
 	return template.Must(template.New("layout.html").Funcs(template.FuncMap{
 		"pieces": pieces, "plain": plain, "sentence": sentence, "count": words.Count, "vendorName": vendorName,
-		"oldPassword": func() string { return words.OldPassword },
-		"clock":       clock, "relative": relative, "userURL": userURL, "sourceURL": sourceURL, "isDown": isDown, "wording": wordingOf,
+		"capital": capital, "where": words.Where, "why": words.Why, "until": voice("").Until, "happening": happening,
+		"clock": clock, "relative": relative, "userURL": userURL, "sourceURL": sourceURL, "isDown": isDown, "wording": causeWords,
 	}).ParseFS(files, paths...))
 }
 

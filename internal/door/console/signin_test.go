@@ -176,7 +176,7 @@ func TestOutageFailsClosedAndKeepsTheSession(t *testing.T) {
 			v.post("/console/unlock?name=alice", url.Values{"csrf": {token}}).shows(http.StatusServiceUnavailable)
 			visit(t, d.handler).signIn("bob", rightPassword).shows(http.StatusServiceUnavailable, "nobody can sign in").lacks("10.9.8.7")
 			*fault = nil
-			v.user("alice").shows(http.StatusOK, "Locked by an administrator")
+			v.user("alice").shows(http.StatusOK, "an administrator locked the account")
 		}
 		d.directoryErr = errOutage
 		v.post("/console/sign-out", url.Values{"csrf": {token}}).redirectsTo("/console/sign-in")

@@ -107,13 +107,13 @@ spray = { accounts = 3, window = "1h", block = "1h" }`, server.HelpDeskDN)})
 	aliceSignsIn(home, http.StatusSeeOther)
 
 	b.signIn(200, d.API, "bob", testenv.UserPassword)
-	b.shows("#locked", "Strangers")
+	b.shows("#locked", "from unfamiliar places")
 	b.shows("#blocks", sprayer)
 	b.submit(200, "[type=search]", "ali")
 	click("#people a")
 	b.shows("#diagnosis", "Someone at "+abroad)
 	click("#familiar button")
-	b.shows("#state", "no familiar source")
+	b.shows("#state", "No place is familiar")
 	aliceSignsIn(home, http.StatusForbidden)
 
 	click(".back")
@@ -147,7 +147,7 @@ func TestShutAccountIsOfferedNoUnlock(t *testing.T) {
 
 	bob := visit(t, remote(t, daemontest.Start(t, daemontest.Config{Server: server, Tables: "[console]\nadmin_group = '" + server.HelpDeskDN + "'"})))
 	bob.signIn("bob", testenv.UserPassword).redirectsTo("/console/")
-	bob.get("/console/").shows(http.StatusOK, "alice Administrator in the directory")
-	bob.user("alice").shows(http.StatusOK, "Locked by an administrator, in the directory", "No unlock lifts that").lacks("/console/unlock?")
+	bob.get("/console/").shows(http.StatusOK, "alice The account is disabled")
+	bob.user("alice").shows(http.StatusOK, "is disabled or has expired in the directory", "No unlock lifts this").lacks("/console/unlock?")
 	bob.change("unlock", "alice", "").shows(http.StatusForbidden, "only a change there opens it")
 }

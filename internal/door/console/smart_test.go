@@ -141,7 +141,7 @@ func TestStrangersCanNotThrowTheHelpDeskOut(t *testing.T) {
 		v := d.visitFrom(home)
 		v.signIn("bob", rightPassword)
 		d.guessAt("bob", abroad)
-		v.user("bob").shows(http.StatusOK, "Locked for strangers")
+		v.user("bob").shows(http.StatusOK, "bob can't sign in from unfamiliar places")
 		d.visitFrom(home).signIn("bob", rightPassword).redirectsTo("/console/")
 		d.visitFrom(abroad).signIn("bob", rightPassword).shows(http.StatusForbidden)
 		d.guessAt("bob", home)
@@ -160,28 +160,28 @@ func TestLocksShowTheirScopeAndBothSides(t *testing.T) {
 	d.guessAt("dave", abroad)
 	v := d.asBob()
 	v.get("/console/").shows(http.StatusOK, "1 Locked for everyone", "2 Locked for strangers", "Locked accounts 3", "PASSWORD 21 1 2",
-		"alice Strangers Guessing 6 PASSWORD failures", "carol Everyone Typing mistakes 6 PASSWORD failures", "dave Strangers no familiar source")
-	v.user("alice").shows(http.StatusOK, "Someone may be guessing Someone at "+abroad, "Locked for strangers after too many PASSWORD failures",
-		"can still sign in from 1 familiar source", "lock everyone. PASSWORD 1 of 6 5 left", "only strangers. PASSWORD 6 of 6 none left",
-		"6 PASSWORD failures stranger from "+abroad+" through mail", "Locked for strangers on PASSWORD")
-	v.user("carol").shows(http.StatusOK, "Locked for everyone after", "only strangers. PASSWORD 2 of 6")
-	v.user("dave").shows(http.StatusOK, "no familiar source, and so can’t sign in either")
-	v.follow(v.change("unlock", "alice", "")).shows(http.StatusOK, "Not locked", "Unlocked by an administrator", "by console:bob", "6 PASSWORD failures")
+		"alice from unfamiliar places Too many PASSWORD failures Maybe guessing", "carol anywhere Too many PASSWORD failures Typing mistakes", "dave from unfamiliar places none is familiar")
+	v.user("alice").shows(http.StatusOK, "Someone may be guessing Someone at "+abroad, "can't sign in from unfamiliar places: too many PASSWORD failures",
+		"(locks everywhere) PASSWORD 1 of 6 5 left", "unfamiliar places, together PASSWORD 6 of 6 none left",
+		"6 PASSWORD failures at an unfamiliar place from "+abroad+" through mail", "Locked at unfamiliar places: too many PASSWORD")
+	v.user("carol").shows(http.StatusOK, "can't sign in anywhere", "together PASSWORD 2 of 6")
+	v.user("dave").shows(http.StatusOK, "No place is familiar yet")
+	v.follow(v.change("unlock", "alice", "")).shows(http.StatusOK, "can sign in everywhere", "Unlocked by an administrator", "by console:bob", "6 PASSWORD failures")
 
 	d.startTrial()
 	v.get("/console/").shows(http.StatusOK, "1 Would be locked for everyone", "1 Would be locked for strangers")
-	v.user("dave").shows(http.StatusOK, "Would be locked for strangers")
+	v.user("dave").shows(http.StatusOK, "dave couldn't sign in from unfamiliar places")
 }
 
-func TestUserPageOpensWithTheCause(t *testing.T) {
+func TestUserPageGivesTheCause(t *testing.T) {
 	d := newSmartDesk(t)
 	d.add("carol")
 	d.try("alice", abroad, "old", "old", "old", "old")
 	d.failCode("carol", abroad)
 	v := d.asBob()
-	v.user("alice").shows(http.StatusOK, dnOf("alice")+" A device probably still has an old password Something at "+abroad,
-		"3 repeats of a wrong password not counted", "1 PASSWORD failure").lacks("alarm")
-	page := v.user("carol").shows(http.StatusOK, dnOf("carol")+" Someone else may know this password", "See to the password first", "takes the old password for up to an hour", "4 MTAN failures after the right password")
+	v.user("alice").shows(http.StatusOK, dnOf("alice")+" alice can sign in everywhere.", "A device probably still has an old password Something at "+abroad,
+		"3 repeats of a wrong password, not counted", "1 PASSWORD failure").lacks("alarm")
+	page := v.user("carol").shows(http.StatusOK, "Someone else may know this password", "See to the password first", "4 MTAN failures after the right password")
 	page.find(`class="diagnosis (alarm)"`)
 	v.get("/console/").find(`class="pill alarm">(Password known)`)
 	v.user("bob").shows(http.StatusOK, "No failure, lock or unlock is on record").lacks("diagnosis")

@@ -37,13 +37,13 @@ func TestASourcesLockIsNotShownAsEveryones(t *testing.T) {
 	d.try("alice", home, rightPassword)
 	d.guessAt("alice", home)
 	d.guessAt("bob", gateway) // His session goes on.
-	v.get("/console/").shows(http.StatusOK, "0 Locked for everyone", "2 Locked at a source", "Locked accounts 2", "alice One source "+home,
+	v.get("/console/").shows(http.StatusOK, "0 Locked for everyone", "2 Locked at a source", "Locked accounts 2", "alice from "+home,
 		"PASSWORD 12 0 0", "At single sources: 2 lockouts")
 	v.get("/console/search?q=al").shows(http.StatusOK, "Locked at a source")
-	v.user("bob").shows(http.StatusOK, "This source is shared", "Locked at one source on PASSWORD").lacks("/console/allow")
-	page := v.user("alice").shows(http.StatusOK, "Locked at "+home+" after too many", "Locked at one source on PASSWORD", home+" locked",
-		"6 of 100 guesses in 30 days", "Single sources have 6 wrong passwords").lacks("Locked for everyone")
-	v.follow(v.submit(page, `allow\?name=[^"]*source=`)).shows(http.StatusOK, "Done.", "Not locked", "A source was allowed")
+	v.user("bob").shows(http.StatusOK, "A shared source can't be allowed", "Locked at one source: too many PASSWORD").lacks("/console/allow")
+	page := v.user("alice").shows(http.StatusOK, "can't sign in from "+home+": too many", home+" locked",
+		"At "+home+" 6 of 100 wrong passwords in 30 days PASSWORD 6 of 6 none left").lacks("anywhere")
+	v.follow(v.submit(page, `allow\?name=[^"]*source=`)).shows(http.StatusOK, "Done.", "can sign in everywhere", "A source was allowed")
 	if !d.signsIn("alice", home) {
 		t.Error("alice is still refused")
 	}
@@ -54,7 +54,7 @@ func TestAllowLetsInOneSource(t *testing.T) {
 	v := d.asBob()
 	d.guessAt("alice", abroad)
 	v.get("/console/user?name=alice&done=allow&source=" + abroad).lacks("Done.")
-	v.follow(v.allow("alice", " 2001:db8::7 ")).shows(http.StatusOK, "Done.", "Locked for strangers", "2001:db8::/64 allowed", "6 of 100 guesses")
+	v.follow(v.allow("alice", " 2001:db8::7 ")).shows(http.StatusOK, "Done.", "still not from unfamiliar places", "2001:db8::/64 allowed", "6 of 100 wrong")
 	v.allow("alice", gateway).shows(http.StatusBadRequest, "listed as shared").find(`name="source" value="(` + gateway + `)"`)
 	v.allow("alice", "").shows(http.StatusBadRequest, "the source is empty")
 	v.allow("bob", home).shows(http.StatusForbidden)
@@ -66,7 +66,7 @@ func TestAllowLetsInOneSource(t *testing.T) {
 		t.Errorf("alice is %+v", d.account("alice"))
 	}
 	d.lock("alice", "")
-	v.follow(v.allow("alice", home)).shows(http.StatusOK, "still locked for everyone")
+	v.follow(v.allow("alice", home)).shows(http.StatusOK, "But alice still can't sign in anywhere")
 }
 
 func TestAStrangersFailureCanBeClearedBeforeItLocks(t *testing.T) {
@@ -88,7 +88,7 @@ func TestARefusalByABlockIsExplained(t *testing.T) {
 	d.sprayFrom(abroad, 20)
 	d.try("alice", abroad, rightPassword)
 	v := d.asBob()
-	page := v.user("alice").shows(http.StatusOK, "A block has stopped sign-ins", "1 attempt refused by a block on their source").lacks("No lockout keeps")
+	page := v.user("alice").shows(http.StatusOK, "A block has stopped sign-ins", "1 attempt refused by a block on the source").lacks("can sign in everywhere")
 	v.submit(page, `allow\?name=[^"]*source=`)
 	if !d.signsIn("alice", abroad) {
 		t.Error("alice is still refused")

@@ -11,7 +11,6 @@ import (
 
 	"github.com/factorlock/factorlock/directory"
 	"github.com/factorlock/factorlock/internal/report/words"
-	"github.com/factorlock/factorlock/lockout"
 )
 
 // piece is a run of ordinary text, or the code of one character that would be invisible or reorder its neighbours.
@@ -57,9 +56,12 @@ func plain(text string) string {
 
 // sentence writes an error for people.
 func sentence(err error) string {
-	text := strings.ReplaceAll(err.Error(), "\n", "; ")
+	return capital(strings.TrimSuffix(strings.ReplaceAll(err.Error(), "\n", "; "), ".")) + "."
+}
+
+func capital(text string) string {
 	first, size := utf8.DecodeRuneInString(text)
-	return string(unicode.ToUpper(first)) + strings.TrimSuffix(text[size:], ".") + "."
+	return string(unicode.ToUpper(first)) + text[size:]
 }
 
 // clock uses the daemon's time zone and names it: without a script, the browser's is unknown.
@@ -91,31 +93,6 @@ func relative(at time.Time) string {
 		return "in " + amount
 	}
 	return amount + " ago"
-}
-
-// wording names a cause in a list, and heads it on the user's page. Tone is a class of the style sheet.
-type wording struct{ Label, Heading, Tone string }
-
-func wordingOf(cause lockout.Cause) wording {
-	switch cause {
-	case lockout.CausePasswordKnown:
-		return wording{"Password known", "Someone else may know this password", "alarm"}
-	case lockout.CauseSprayedPassword:
-		return wording{"Sprayed password", "This password is being tried on many accounts", "alarm"}
-	case lockout.CauseBlocked:
-		return wording{"Blocked", "A block has stopped sign-ins", "warn"}
-	case lockout.CauseGuessing:
-		return wording{"Guessing", "Someone may be guessing", "warn"}
-	case lockout.CauseStalePassword:
-		return wording{"Old password", "A device probably still has an old password", "info"}
-	case lockout.CauseTyping:
-		return wording{"Typing mistakes", "Probably typing mistakes", "info"}
-	case lockout.CauseAdmin:
-		return wording{"Administrator", "This lock is deliberate", "warn"}
-	case lockout.CauseDirectory:
-		return wording{"Directory", "The directory’s own count is the cause", "info"}
-	}
-	return wording{string(cause), string(cause), "info"}
 }
 
 // isDown tells a server that doesn't answer from one that is set up wrongly.

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/factorlock/factorlock/internal/report/words"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -25,6 +26,8 @@ type unlockAllPage struct {
 	lockout.BulkUnlock
 	Methods []lockout.Method
 	Smart   bool
+	// OldPassword is the directory's own advice on a new password.
+	OldPassword string
 	// SinceField is Since as it was typed, in Zone.
 	SinceField, Zone string
 	// Sample holds the first few accounts of a dry run.
@@ -48,7 +51,7 @@ func (c *console) newUnlockAllPage(r *http.Request) unlockAllPage {
 	query, policy := r.URL.Query(), c.Engine.Policy()
 	page := unlockAllPage{Methods: methodsOf(policy), Smart: policy.Smart != nil, SinceField: query.Get("since"), Zone: time.Now().Format("MST")}
 	page.Method, page.Note = strings.ToUpper(query.Get("method")), strings.TrimSpace(r.PostForm.Get("note"))
-	page.ExceptExposed = query.Get("exposed") != "unlock"
+	page.ExceptExposed, page.OldPassword = query.Get("exposed") != "unlock", words.OldPasswordOn(c.Health().Vendor)
 	if page.SinceField != "" {
 		var err error
 		if page.Since, err = time.ParseInLocation(sinceLayout, page.SinceField, time.Local); err != nil {

@@ -9,6 +9,8 @@ import (
 	"strings"
 
 	"github.com/factorlock/factorlock/internal/report/findings"
+	"github.com/factorlock/factorlock/internal/report/view"
+	"github.com/factorlock/factorlock/internal/report/words"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -22,11 +24,8 @@ const (
 
 type userPage struct {
 	lockout.Account
-	// Methods is the owner's side, which without StrangersMethods is the only one.
-	Methods, StrangersMethods []methodRow
-	// AtSources sums the wrong passwords that count for single sources.
-	AtSources int
-	Smart     *lockout.Smart
+	Verdict verdict
+	Smart   *lockout.Smart
 	// Controllers is what the domain controllers know.
 	Controllers []findings.Section
 	// Unreadable is why the record can't be understood; nothing else is then known of the account.
@@ -41,33 +40,25 @@ type userPage struct {
 // Damaged reports whether an unlock would replace the record.
 func (p userPage) Damaged() bool { return errors.Is(p.Unreadable, lockout.ErrDamagedRecord) }
 
-// Barred reports whether anyone is kept from signing in.
-func (p userPage) Barred() bool { return p.Lock != nil || p.Damaged() }
+// Shut reports whether the directory refuses the account, whatever the help desk does.
+func (p userPage) Shut() bool { return p.stoppedBy(lockout.StopShut) }
 
-// Shut reports whether the lock is one that no unlock lifts.
-func (p userPage) Shut() bool { return p.Lock != nil && p.Lock.Shut }
-
-// Narrow reports whether the lock holds only for strangers, or at one source.
-func (p userPage) Narrow() bool { return p.Lock != nil && p.Lock.Scope() != lockout.ForEveryone }
-
-// ChangedSinceLock reports whether the password is newer than the lock.
-func (p userPage) ChangedSinceLock() bool {
-	return p.Lock != nil && !p.Lock.Since.IsZero() && p.PasswordChanged.After(p.Lock.Since)
+// Unlocks reports whether an unlock is the way in, or would at least end a stop.
+func (p userPage) Unlocks() bool {
+	return p.Damaged() || slices.ContainsFunc(p.Stops, func(s lockout.Stop) bool {
+		return !s.Trial && s.Kind != lockout.StopBlocked && s.Kind != lockout.StopPasswordExpired
+	})
 }
 
 // HasFailures reports whether an unlock would clear any count.
 func (p userPage) HasFailures() bool {
-	return p.AtSources > 0 || p.Native.Failures != nil && *p.Native.Failures > 0 || p.Strangers != nil && p.Strangers.Guesses > 0 ||
-		slices.ContainsFunc(p.Known(), func(f lockout.FamiliarSource) bool { return f.Guesses > 0 }) ||
-		slices.ContainsFunc(p.StrangersMethods, func(m methodRow) bool { return m.Failures > 0 }) ||
-		slices.ContainsFunc(p.Methods, func(m methodRow) bool { return m.Remaining < m.Budget })
+	return p.Native.Failures != nil && *p.Native.Failures > 0 ||
+		slices.ContainsFunc(p.Budgets, func(b lockout.Budget) bool { return b.Remaining < b.Limit || b.Guesses > 0 })
 }
 
 // Lockable reports whether there is a record to keep a lock in, with no administrator's lock in it yet.
-func (p userPage) Lockable() bool { return p.Counters != nil && !p.lockedByAdmin() && !p.Shut() }
-
-func (p userPage) lockedByAdmin() bool {
-	return p.Lock != nil && p.Lock.Reason == lockout.LockedByAdmin
+func (p userPage) Lockable() bool {
+	return p.Counters != nil && !p.stoppedBy(lockout.StopAdmin) && !p.Shut()
 }
 
 // confirmsDone believes "done" only while the account agrees, as anyone can write it into a link.
@@ -76,11 +67,11 @@ func (p userPage) confirmsDone(source string) bool {
 	case doneUnlock:
 		return p.Unreadable == nil && p.Lock == nil
 	case doneLock:
-		return p.lockedByAdmin()
+		return p.stoppedBy(lockout.StopAdmin)
 	case doneForget:
 		return p.Strangers != nil && source != "" && !slices.ContainsFunc(p.Known(), func(f lockout.FamiliarSource) bool { return f.Source == source })
 	case doneAllow:
-		return source != "" && source == lastAllowed(p.Account) && !p.LockedAlone(source)
+		return source != "" && source == words.LastAllowed(view.History(p.History))
 	}
 	return false
 }
@@ -105,10 +96,12 @@ func (c *console) renderUser(w http.ResponseWriter, r *http.Request, m *member, 
 	}
 	page.Controllers = findings.UserSections(c.Feed.Explain(r.Context(), &account))
 	page.Account, page.Unreadable, page.Own = account, err, account.ID == m.ID
-	policy := c.Engine.Policy()
-	page.Methods, page.StrangersMethods = methodRows(account, policy)
-	page.Smart, page.mayChange = policy.Smart, m.MayChange()
-	page.AtSources = failuresOf(account, policy, policy.PasswordMethod)[lockout.ForSource]
+	page.Smart, page.mayChange = c.Engine.Policy().Smart, m.MayChange()
+	if page.Unreadable == nil {
+		if page.Verdict, err = c.judge(r, account); err != nil {
+			page.Failed, status = err, c.statusOf(r, err)
+		}
+	}
 	if !page.confirmsDone(r.URL.Query().Get("source")) {
 		page.Done = ""
 	}

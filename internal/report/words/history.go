@@ -143,14 +143,13 @@ func Place(b client.Budget, apart bool) string {
 	return quoted(b.Source)
 }
 
-// OwnBudgets goes under a table of budgets of which [HaveOwnBudgets] holds.
-const OwnBudgets = "Each familiar source and device has its own count of wrong passwords, and is listed once it has any."
-
-// HaveOwnBudgets reports whether a method is counted for unfamiliar places, and for familiar ones only one by one.
-func HaveOwnBudgets(budgets []client.Budget) bool {
-	return slices.ContainsFunc(budgets, func(b client.Budget) bool {
-		return b.Scope == client.ScopeStrangers && !slices.ContainsFunc(budgets, func(other client.Budget) bool {
-			return other.Scope == client.ScopeEveryone && other.Method == b.Method
-		})
-	})
+// OwnBudgets goes under a table of budgets. It is empty unless familiar places count a method only one by one.
+func OwnBudgets(budgets []client.Budget) string {
+	for _, b := range budgets {
+		together := func(other client.Budget) bool { return other.Scope == client.ScopeEveryone && other.Method == b.Method }
+		if !slices.ContainsFunc(budgets, together) {
+			return "Each familiar source and device has its own count of wrong passwords, shown once it has any."
+		}
+	}
+	return ""
 }

@@ -198,3 +198,11 @@ func (v Voice) Notes(stops []client.Stop, known int, passwordChanged *time.Time)
 	}
 	return notes
 }
+
+// Pause says that a method is backing off, unless one of the stops does. Only the password's back-off is a stop.
+func (v Voice) Pause(method string, until time.Time, stops []client.Stop) []string {
+	if slices.ContainsFunc(stops, func(s client.Stop) bool { return s.Method == method && s.Scope == client.ScopeEveryone }) {
+		return nil
+	}
+	return []string{"After a failure, " + method + " can't be tried again until " + v.Clock(until) + "."}
+}

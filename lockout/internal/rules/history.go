@@ -44,6 +44,8 @@ type HistoryLine struct {
 	OneSource bool
 	// Device is set where that was a device.
 	Device string
+	// Shared marks a Source that stands for many people, and so can't be allowed.
+	Shared bool
 	// AfterPassword marks a later factor in a flow whose password had succeeded.
 	AfterPassword bool
 	Count         int

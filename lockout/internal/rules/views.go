@@ -75,7 +75,9 @@ func (l *ledger) Status(unstored Backlog, blockOn BlockFinder) Account {
 		}
 	}
 	for _, line := range slices.Backward(all) {
-		account.History = append(account.History, line.view())
+		shown := line.view()
+		shown.Shared = line.Source != "" && l.policy.Smart.placeOf(line.Source).shared
+		account.History = append(account.History, shown)
 	}
 	account.Diagnosis = l.diagnose(all, account.Stops)
 	account.Exposed, account.PasswordChanged = l.exposed(), l.entry.provenChange()
