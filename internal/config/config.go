@@ -31,6 +31,8 @@ type Config struct {
 	Webhooks  []Webhook
 	Mail      *Mail // nil: none is sent
 	Checks    Checks
+	// SelfService is nil where there is no page.
+	SelfService *SelfService
 	// ProtectedGroups is policy.protected_groups.
 	ProtectedGroups []string
 	// SecretFiles has the path of every secret, certificate and key that was read, once each.

@@ -68,6 +68,7 @@ func read(root value) *Config {
 	c.Console = optional(root.key("console"), readConsole)
 	c.Webhooks = readWebhooks(root.key("webhooks"))
 	c.Mail = optional(root.key("mail"), readMail)
+	c.SelfService = readSelfService(root, c)
 	c.SecretFiles = root.doc.secretFiles
 	return c
 }

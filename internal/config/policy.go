@@ -34,7 +34,7 @@ func readPolicy(root value, password lockout.Method) lockout.Policy {
 		}
 	}
 	methods.failIf(len(policy.Methods) > lockout.MaxMethods, "has too many methods; keep at most %d, the password method included", lockout.MaxMethods)
-	policy.SelfService = optional(root.key("unlock"), func(t value) *lockout.SelfService { return readUnlock(t, policy.Methods) })
+	policy.SelfService = optional(root.key("unlock"), func(t value) *lockout.SelfService { return readUnlock(t, policy.Methods, password) })
 	policy.Smart = optional(root.key("smart"), readSmart)
 	return policy
 }
@@ -86,13 +86,15 @@ func settled(l lockout.Limits) lockout.Limits {
 	return l
 }
 
-func readUnlock(t value, known map[lockout.Method]lockout.Limits) *lockout.SelfService {
+func readUnlock(t value, known map[lockout.Method]lockout.Limits, password lockout.Method) *lockout.SelfService {
 	require := t.key("require").needSome("list the methods that prove who the user is")
 	s := &lockout.SelfService{
 		Require:    methodList(require, known),
 		Reset:      methodList(t.key("reset").needSome("list the methods whose locks users may lift"), known),
 		MaxUnlocks: t.key("max_unlocks").number(3, 1, lockout.MaxCount),
+		Directory:  t.key("directory").flag(false),
 	}
+	t.key("directory").failIf(s.Directory && !t.key("reset").bad() && !slices.Contains(s.Reset, password), "needs %s in reset, since wrong passwords set that lock; add it", password)
 	for _, method := range s.Require {
 		require.failIf(slices.Contains(s.Reset, method), "%s is also in reset, and a method that locked can't be tried, "+
 			"so the unlock could never complete; take it out of one list", method)

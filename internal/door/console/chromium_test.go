@@ -2,17 +2,13 @@ package console_test
 
 import (
 	"context"
-	"os"
 	"strings"
-	"sync"
 	"testing"
-	"time"
 
-	"github.com/chromedp/cdproto/log"
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
-	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/dev/apptest"
 )
 
 type step = chromedp.Action[chromedp.Void]
@@ -21,54 +17,9 @@ type step = chromedp.Action[chromedp.Void]
 type browser struct {
 	t   *testing.T
 	ctx context.Context
-
-	mu         sync.Mutex
-	violations []string
 }
 
-// startBrowser also fails the test if any page runs into the content security policy.
-func startBrowser(t *testing.T) *browser {
-	t.Helper()
-	path := daemontest.Need(t, "chromium", "chromium")
-	// Without UserDataDir, chromedp makes a new profile, and removes it once the browser's children have gone.
-	options := []chromedp.ExecAllocatorOption{chromedp.ExecPath(path), chromedp.WSURLReadTimeout(time.Minute)}
-	for _, flag := range []string{
-		"headless", "disable-gpu", "disable-quic", "no-first-run", "disable-background-networking",
-		"disable-component-update", "disable-sync", "disable-dev-shm-usage", "hide-scrollbars",
-	} {
-		options = append(options, chromedp.Flag(flag, true))
-	}
-	options = append(options, chromedp.Flag("no-sandbox", os.Geteuid() == 0), chromedp.Flag("password-store", "basic"))
-	// The flags above leave on autofill and the check for leaked passwords, which call their maker.
-	options = append(options, chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"))
-
-	b := &browser{t: t}
-	ctx, stopClock := context.WithTimeout(context.Background(), 3*time.Minute)
-	ctx, stopBrowser := chromedp.NewExecAllocator(ctx, options...)
-	b.ctx, _ = chromedp.NewContext(ctx, chromedp.WithListener(b.noteViolation))
-	t.Cleanup(func() {
-		if err := chromedp.Cancel(b.ctx); err != nil {
-			t.Log("closing the browser:", err)
-		}
-		stopBrowser()
-		stopClock()
-		b.mu.Lock()
-		defer b.mu.Unlock()
-		for _, violation := range b.violations {
-			t.Error(violation)
-		}
-	})
-	b.do()
-	return b
-}
-
-func (b *browser) noteViolation(event any) {
-	if added, ok := event.(*log.EventEntryAdded); ok && strings.Contains(added.Entry.Text, "Content Security Policy") {
-		b.mu.Lock()
-		defer b.mu.Unlock()
-		b.violations = append(b.violations, added.Entry.Text)
-	}
-}
+func startBrowser(t *testing.T) *browser { return &browser{t, apptest.StartChromium(t)} }
 
 func (b *browser) do(steps ...step) {
 	b.t.Helper()

@@ -33,15 +33,13 @@ type suspect struct {
 // diagnose claims only what the logs show. It is empty for a few failures that have locked nothing.
 func diagnose(culprit suspect, changed time.Time) string {
 	times, outcome, locked := culprit.Times, string(culprit.effect), culprit.effect == hasLocked
-	before, _ := slices.BinarySearchFunc(times, changed, time.Time.Compare)
+	before, afterChange := beganWithChange(culprit.Failing, changed)
 	if !locked && len(times)-before < worthTelling {
 		return ""
 	}
 	if len(times) == 0 {
 		return "The domain controller names " + name(culprit.DirectorySource) + " as the source of the lock." + outcome + advice(culprit.DirectorySource, false, locked)
 	}
-	// A failure long before the change, or a start long after it, has nothing to do with it.
-	afterChange := before < len(times) && times[before].Sub(changed) < 7*day && (before == 0 || changed.Sub(times[before-1]) > day) && !culprit.Partial
 	since := "since " + date(times[0])
 	if afterChange {
 		times, since = times[before:], "since the password changed on "+date(changed)
@@ -54,6 +52,13 @@ func diagnose(culprit suspect, changed time.Time) string {
 	}
 	stale := afterChange && (every > 0 || len(times) >= beyondTyping)
 	return name(culprit.DirectorySource) + " has failed " + words.Protocol(culprit.Protocol) + " " + howOften + "." + outcome + advice(culprit.DirectorySource, stale, locked)
+}
+
+// beganWithChange also counts the failures from before a change of password. One long before it, or a start long after it, has nothing to do with it.
+func beganWithChange(f journal.Failing, changed time.Time) (before int, began bool) {
+	times := f.Times
+	before, _ = slices.BinarySearchFunc(times, changed, time.Time.Compare)
+	return before, before < len(times) && times[before].Sub(changed) < 7*day && (before == 0 || changed.Sub(times[before-1]) > day) && !f.Partial
 }
 
 func advice(device client.DirectorySource, stale, locked bool) string {

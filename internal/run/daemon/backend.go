@@ -130,6 +130,7 @@ func (d *Daemon) run(ctx context.Context, b *backend) {
 	if d.proxy != nil {
 		d.proxy.SetBackend(ldapproxy.Backend{Engine: b.engine, Client: b.client})
 	}
+	d.serveOwners(ctx, b)
 	d.health.starting.set(nil)
 	d.logger.Info("ready", "vendor", vendor, "mode", mode, "store", b.plan.Where(), "reason", b.plan.Reason)
 	close(d.ready)

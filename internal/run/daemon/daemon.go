@@ -17,10 +17,12 @@ import (
 	"github.com/factorlock/factorlock/internal/door/factor"
 	"github.com/factorlock/factorlock/internal/door/httpapi"
 	"github.com/factorlock/factorlock/internal/door/ldapproxy"
+	"github.com/factorlock/factorlock/internal/door/selfservice"
 	"github.com/factorlock/factorlock/internal/leaf/mailer"
 	"github.com/factorlock/factorlock/internal/report/audit"
 	"github.com/factorlock/factorlock/internal/report/journal"
 	"github.com/factorlock/factorlock/internal/report/metrics"
+	"github.com/factorlock/factorlock/internal/report/notice"
 	"github.com/factorlock/factorlock/internal/report/webhook"
 	"github.com/factorlock/factorlock/lockout"
 )
@@ -64,6 +66,8 @@ type Daemon struct {
 	webhooks *webhook.Sender
 	mailer   *mailer.Mailer
 	factors  *factor.Servers
+	notices  *notice.Sender
+	page     atomic.Pointer[selfservice.Page]
 	journal  *journal.Journal // nil where none is kept
 	totals   *journal.Totals  // in its place, for the console
 	api      *httpapi.Server
@@ -106,6 +110,7 @@ func Start(options Options) (*Daemon, error) {
 	}
 	d.startWebhooks(options.Version)
 	d.startMail(options.PrintMail)
+	d.notices = d.newNotices()
 	d.factors = factor.NewServers(cfg.Checks.RADIUS, d.logger)
 	d.startJournal()
 	ctx, stop := context.WithCancel(context.Background())
@@ -137,6 +142,7 @@ func (d *Daemon) observe(event lockout.Event) {
 	d.metrics.Observe(event)
 	d.audit.Observe(event)
 	d.webhooks.Observe(event)
+	d.notices.Observe(event)
 	if d.journal != nil {
 		d.journal.Observe(event)
 	} else if d.totals != nil {

@@ -39,6 +39,7 @@ func (d *Daemon) ownAddresses() (own []netip.Addr) {
 func (d *Daemon) newFeed(b *backend) *feed.Feed {
 	return feed.New(feed.Options{Client: b.client, Journal: d.journal, NameTag: b.engine.NameTag, OnLock: func(lock journal.NewLock) {
 		d.webhooks.DirectoryLock(lock.User, lock.At, lock.By.Source, lock.By.Protocol)
+		d.notices.DirectoryLock(lock.User)
 	}})
 }
 

@@ -32,13 +32,14 @@ const (
 
 // Addresses holds a URL for each listener, or "" where there is none.
 type Addresses struct {
-	API, Metrics, Proxy, ProxyTLS string
+	API, Metrics, Proxy, ProxyTLS, SelfService string
 }
 
 func (a Addresses) attributes() []any {
 	var attributes []any
 	for _, attribute := range []slog.Attr{
 		slog.String("api", a.API), slog.String("metrics", a.Metrics), slog.String("proxy", a.Proxy), slog.String("proxy_tls", a.ProxyTLS),
+		slog.String("self_service", a.SelfService),
 	} {
 		if attribute.Value.String() != "" {
 			attributes = append(attributes, attribute)
@@ -80,6 +81,11 @@ func (d *Daemon) listen() (err error) {
 	cfg := d.started
 	if cfg.Proxy != nil {
 		if err := d.listenProxy(*cfg.Proxy); err != nil {
+			return err
+		}
+	}
+	if cfg.SelfService != nil {
+		if err := d.listenSelfService(*cfg.SelfService); err != nil {
 			return err
 		}
 	}

@@ -55,6 +55,7 @@ func (d *Daemon) apply(next *config.Config) error {
 	}
 	d.applyCredentials(&current, next)
 	d.applyConsoleKey(&current, next)
+	applyPageCertificate(&current, next)
 	applyStoreURL(&current, next)
 	d.recordReload(*d.current.Swap(&current), current)
 	d.loaded.Store(next)
@@ -147,6 +148,7 @@ func differences(running, wanted config.Config) []string {
 		{"journal", reflect.DeepEqual(running.Journal, wanted.Journal)},
 		{"proxy", reflect.DeepEqual(running.Proxy, wanted.Proxy)},
 		{"console", reflect.DeepEqual(running.Console, wanted.Console)},
+		{"self_service", reflect.DeepEqual(running.SelfService, wanted.SelfService)},
 	} {
 		if !table.same {
 			tables = append(tables, table.name)

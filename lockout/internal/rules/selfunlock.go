@@ -161,6 +161,12 @@ func (l *ledger) lift(u Unlock) {
 		return s.Kind == StopBlocked || s.Kind == StopBackoff || byFailures(s) && slices.ContainsFunc(left, stays)
 	})
 	lifted := cmp.Or(first(gone, func(s Stop) bool { return s.Kind != StopDirectoryCount }), first(gone, ofDirectory))
+	if lifted == nil && a.Flow.Page {
+		// Each of the page's unlocks is news. What stays for others has ended at her source.
+		if lifted = new(u.stops[0]); lifted.Kind != StopBackoff && a.place.personal() {
+			lifted.Scope, lifted.Source, lifted.Shared = ForSource, a.place.name, false
+		}
+	}
 	l.unlocked(Event{Reason: UnlockBySelf, Origin: a.Origin, Lock: lifted.asLock(), Note: strings.Join(kindsOf(a.Flow, u.stops), ", ")})
 	if a.Flow.Page && l.policy.onlyMailProves(u.passed) {
 		l.lendPlace(a.place, u.passed)
