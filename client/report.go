@@ -40,6 +40,8 @@ type Report struct {
 	Locks     ScopeCounts `json:"locks"`
 	WouldLock ScopeCounts `json:"would_lock"`
 	Blocks    int         `json:"blocks"`
+	// SelfUnlocks counts the times that users unlocked themselves.
+	SelfUnlocks int `json:"self_unlocks,omitempty"`
 
 	OwnersRefused []OwnerRefused `json:"owners_refused"`
 	Exposed       []ExposedUser  `json:"exposed"`

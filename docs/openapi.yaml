@@ -50,6 +50,7 @@ paths:
       description: >-
         Every other HTTP method works the same, and a body is ignored. Credentials that aren't UTF-8 are read as Latin-1.
         Each refusal of the person is the same 401 with a Basic challenge, after a time that is rounded up to half a second.
+        With a self-service page it has that URL in the header Factorlock-Self-Service, and for a browser is HTML with a link.
         A request without credentials gets it at once, and counts nothing. 403 means that the web server's token is wrong,
         400 that the entry of X-Forwarded-For that would be believed is no address, and 503 an outage or too long a wait.
       x-role: login
@@ -661,6 +662,7 @@ components:
         locks: { $ref: "#/components/schemas/Scopes" }
         would_lock: { $ref: "#/components/schemas/Scopes" }
         blocks: { type: integer }
+        self_unlocks: { type: integer, description: Times that users unlocked themselves; left out if 0 }
         owners_refused:
           type: array
           description: Right passwords or codes that a trial run let in, and enforcement would have refused

@@ -18,10 +18,11 @@ func demoCommand() *cobra.Command {
 	profile := choiceFlag(command, "profile", string(testenv.ProfileOpenLDAP), "the server to imitate",
 		string(testenv.ProfileOpenLDAP), string(testenv.ProfileMSAD), string(testenv.ProfileGlauth), string(testenv.ProfileFreeIPA))
 	once := command.Flags().Bool("once", false, "exit when the play is over")
+	port := command.Flags().Uint16("port", 0, "listen on this `port` and the next three, instead of 8389, 8390, 8391 and 1389")
 	command.RunE = action(func(command *cobra.Command, _ []string) error {
 		signal.Ignore(syscall.SIGPIPE) // It would leave the files behind.
 		return demo.Run(command.Context(), demo.Options{
-			Profile: testenv.Profile(profile.value), Once: *once, Version: currentVersion(), Out: command.OutOrStdout(), PrintReport: printReport,
+			Profile: testenv.Profile(profile.value), Once: *once, Port: int(*port), Version: currentVersion(), Out: command.OutOrStdout(), PrintReport: printReport,
 		})
 	})
 	return command

@@ -81,21 +81,13 @@ func TestKinitWithAnOldPasswordIsNamed(t *testing.T) {
 
 	// The domain doesn't count the last two passwords against her.
 	changePassword(t, samba, "alice", 3)
-	krb5 := filepath.Join(t.TempDir(), "krb5.conf")
-	kdc := strings.TrimSuffix(strings.TrimPrefix(samba.URL, "ldap://"), ":389")
-	must(t, os.WriteFile(krb5, []byte("[libdefaults]\ndns_lookup_kdc = false\n[realms]\nEXAMPLE.TEST = {\nkdc = "+kdc+"\n}\n"), 0o600))
-	kinit := func(answer string) {
-		cmd := tied.Command("kinit", "Alice@EXAMPLE.TEST")
-		cmd.Env, cmd.Stdin = []string{"KRB5_CONFIG=" + krb5, "KRB5CCNAME=MEMORY:"}, strings.NewReader(testenv.UserPassword+"\n")
-		output, _ := cmd.CombinedOutput()
-		wantMatch(t, string(output), answer)
-	}
+	kinit := kinitAsAlice(t, samba)
 	guess("alice")
 	for range threshold - 1 {
-		kinit("Password incorrect")
+		wantMatch(t, kinit(testenv.UserPassword), "Password incorrect")
 		time.Sleep(2 * time.Second)
 	}
-	kinit("revoked")
+	wantMatch(t, kinit(testenv.UserPassword), "revoked")
 	for range threshold + 1 {
 		guess("u0")
 	}
@@ -120,6 +112,19 @@ func TestKinitWithAnOldPasswordIsNamed(t *testing.T) {
 	wantMatch(t, string(log), `WRONG_PASSWORD.*"remoteAddress": "ipv4:127\.0\.0\.1:.*"mappedAccount": "alice"`)
 	if all := status("alice") + status("u0") + report; strings.Contains(strings.ReplaceAll(all, "127.0.0.1:1", ""), "127.0.0.1") {
 		t.Errorf("factorlock's own binds show:\n%s", all)
+	}
+}
+
+// kinitAsAlice returns a function that tries a password, and returns what kinit says.
+func kinitAsAlice(t *testing.T, samba *testenv.Server) func(password string) string {
+	krb5 := filepath.Join(t.TempDir(), "krb5.conf")
+	kdc := strings.TrimSuffix(strings.TrimPrefix(samba.URL, "ldap://"), ":389")
+	daemontest.Must(t, os.WriteFile(krb5, []byte("[libdefaults]\ndns_lookup_kdc = false\n[realms]\nEXAMPLE.TEST = {\nkdc = "+kdc+"\n}\n"), 0o600))
+	return func(password string) string {
+		cmd := tied.Command("kinit", "Alice@EXAMPLE.TEST")
+		cmd.Env, cmd.Stdin = []string{"KRB5_CONFIG=" + krb5, "KRB5CCNAME=MEMORY:"}, strings.NewReader(password+"\n")
+		output, _ := cmd.CombinedOutput()
+		return string(output)
 	}
 }
 

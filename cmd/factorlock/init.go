@@ -39,6 +39,10 @@ func initCommand() *cobra.Command {
 	flags.StringVar(&o.Group, "group", "", "let the group of this `name` read the files, for a daemon that runs as another user")
 	flags.StringVar(&o.DataDir, "data-dir", "", "the `folder` for the daemon's own data (default: beside the config)")
 	flags.StringVar(&o.ConsoleGroup, "console-group", "", "turn the web console on, for the directory's `group` of this name or DN")
+	flags.StringVar(&o.PageURL, "self-service-url", "", "turn on the page where users unlock themselves, at this https `URL`")
+	flags.StringVar(&o.MailServer, "mail-server", "", "the `URL` of the server that mails its codes, as in smtp://mail.example.com:587")
+	flags.StringVar(&o.MailFrom, "mail-from", "", "the `address` that they come from")
+	command.MarkFlagsRequiredTogether("self-service-url", "mail-server", "mail-from")
 	command.MarkFlagsMutuallyExclusive("ca-file", "ca-fingerprint")
 	command.MarkFlagsRequiredTogether("tls-cert", "tls-key")
 	command.RunE = action(func(command *cobra.Command, _ []string) error {
@@ -84,6 +88,9 @@ func printNextSteps(out io.Writer, path string, cfg *config.Config) {
 	say(out, "\nNext, start it:\n  %s", start)
 	say(out, "Then point an application at ldap://%s, get a password wrong, and see it counted:", cfg.Proxy.Listen)
 	say(out, "  factorlock status USER%s", flag)
+	if page := cfg.SelfService; page != nil {
+		say(out, "Have a reverse proxy pass %s on to http://%s, where users unlock themselves.", page.URL, page.Listen)
+	}
 	if cfg.Console != nil {
 		say(out, "The help desk's console is at http://%s/console/.", cfg.HTTP.Listen)
 	} else {

@@ -87,6 +87,7 @@ func TestInitOnATerminal(t *testing.T) {
 
 		cmd, term = upToThePassword(l.server.ServicePassword + "\r")
 		term.answer("web console", "helpdesk\r")
+		term.answer("unlock themselves", "\r")
 		term.answer("/console/", "")
 		must(l, cmd.Wait())
 		if strings.Contains(term.screen, l.server.ServicePassword) || !strings.Contains(term.screen, l.server.ServiceDN) {

@@ -1,6 +1,7 @@
 package recipes
 
 import (
+	"cmp"
 	"net"
 	"net/http"
 	"net/http/httputil"
@@ -20,7 +21,8 @@ func TestCaddyOptions(t *testing.T)   { caddy.test(t, (*machine).webOptions) }
 func TestTraefikOptions(t *testing.T) { traefik.test(t, (*machine).webOptions) }
 
 func (m *machine) webOptions(w webServer) {
-	m.startWeb(w, w.addSteps(m))
+	m.startWeb(w, w.addSteps(m)+pageTables)
+	m.linksToThePage()
 	m.answersPreflights()
 	m.passesNoClaim()
 
@@ -33,6 +35,33 @@ func (m *machine) webOptions(w webServer) {
 		request.Header.Set("X-Real-IP", home)
 		return m.send(from, request).StatusCode == http.StatusOK
 	}})
+}
+
+const pageTables = `
+[methods.MAILED]
+check = "mail"
+[unlock]
+require = ["MAILED"]
+reset = ["PASSWORD"]
+[mail]
+server = "smtp://127.0.0.1:2525"
+from = "it@example.com"
+[self_service]
+url = "https://unlock.example.com"
+forwarders = ["127.0.0.1"]
+`
+
+func (m *machine) linksToThePage() {
+	var first string
+	for _, user := range []string{"", "nobody", "bob"} {
+		request := m.request(http.MethodGet, "/logo.png", user, "wrong")
+		request.Header.Set("Accept", "text/html,*/*")
+		got := m.send(stranger, request)
+		first = cmp.Or(first, got.body)
+		m.want("the refusal of "+user+" is the same page with a link, and asks again: "+got.body, got.StatusCode == http.StatusUnauthorized && got.body == first &&
+			strings.Contains(got.body, `<a href="https://unlock.example.com">`) && strings.HasPrefix(got.Header.Get("Content-Type"), "text/html") && got.Header.Get("WWW-Authenticate") != "")
+	}
+	m.unlock("bob")
 }
 
 // startCDN runs a proxy that adds its client's address to X-Forwarded-For.

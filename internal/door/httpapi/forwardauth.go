@@ -12,16 +12,13 @@ import (
 	"unicode/utf8"
 
 	"github.com/factorlock/factorlock/client"
+	"github.com/factorlock/factorlock/internal/door/browser"
 	"github.com/factorlock/factorlock/internal/door/forwarded"
 	"github.com/factorlock/factorlock/internal/leaf/address"
 	"github.com/factorlock/factorlock/lockout"
 )
 
-const (
-	forwardAuthPath = "/v1/forward-auth"
-	// refusalStep is the unit that the time of a refusal is rounded up to, so that it doesn't give the cause away.
-	refusalStep = 500 * time.Millisecond
-)
+const forwardAuthPath = "/v1/forward-auth"
 
 // forwardAuth tells a web server whether to let a request through. Some web servers hand a refusal on to the
 // person as it is, so no answer says anything of an account or of the directory.
@@ -51,10 +48,10 @@ func (s *Server) forwardAuth(w http.ResponseWriter, r *http.Request) {
 	if refusal.Code == client.CodeUnauthenticated {
 		w.Header().Set("WWW-Authenticate", `Basic realm="factorlock", charset="UTF-8"`)
 		if _, _, guessed := r.BasicAuth(); guessed {
-			select {
-			case <-time.After(refusalStep - time.Since(arrived)%refusalStep):
-			case <-r.Context().Done():
-			}
+			browser.HoldRefusal(r.Context(), arrived)
+		}
+		if s.linkToPage(w, r) {
+			return
 		}
 	}
 	writeProblem(w, refusal)

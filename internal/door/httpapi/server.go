@@ -33,6 +33,8 @@ type Backend struct {
 	Forwarders []netip.Prefix
 	// RememberFor is for forward auth and one-call sign-ins; see [lockout.Guess].
 	RememberFor time.Duration
+	// PageURL is the self-service page's, if there is one.
+	PageURL string
 	// OwnName returns a name that means one user alone.
 	OwnName func(context.Context, lockout.User) (string, error)
 }

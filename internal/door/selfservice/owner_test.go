@@ -22,7 +22,7 @@ func TestOwnerGetsBackInAndReadsWhatKeptHerOut(t *testing.T) {
 		hooks <- string(body)
 	}))
 	defer receiver.Close()
-	s := newSite(t, options{tables: "[[webhooks]]\nurl = '" + receiver.URL + "'\nformat = 'chat'\nevents = ['unlock']\n"})
+	s := newSite(t, options{tables: "[journal]\n[[webhooks]]\nurl = '" + receiver.URL + "'\nformat = 'chat'\nevents = ['unlock']\n"})
 	s.wantSignIn(home, "")
 	for range 9 {
 		s.signIn("alice", home, "last year's")
@@ -49,6 +49,9 @@ func TestOwnerGetsBackInAndReadsWhatKeptHerOut(t *testing.T) {
 	account, err := s.Admin.Status(t.Context(), "alice")
 	must(t, err)
 	equal(t, "the history", strings.Contains(fmt.Sprint(account.History), "self-service"), true)
+	report, err := s.Admin.SiteReport(t.Context(), time.Time{})
+	must(t, err)
+	equal(t, "the report", report.SelfUnlocks, 1)
 	must(t, s.Close())
 	for _, want := range []string{`"event":"code_mailed"`, `"method":"MAILED","result":"success"`, `"reason":"self","by":"self-service","source":"` + hotel + `","note":"failures"`} {
 		equal(t, "the audit log has "+want, strings.Contains(s.Audit(), want), true)
@@ -77,13 +80,16 @@ func TestCodeEnds(t *testing.T) {
 		"after the next slot": func(s *site, _ string) { s.Advance(6 * time.Hour) },
 		"with an unlock":      func(s *site, code string) { s.at(home).code(code).shows(unlocked); s.lockFrom("alice", evil) },
 		"with a new password": func(s *site, _ string) {
-			time.Sleep(time.Second) // The directory's times are in seconds.
 			s.replace("alice", "userPassword", "Another-pass-1")
+			daemontest.Eventually(s.t, "the entry shows it", func() bool {
+				account, err := s.Admin.Status(s.t.Context(), "alice")
+				return err == nil && account.PasswordChanged != nil
+			})
 		},
 		"with a new address": func(s *site, _ string) { s.replace("alice", "mail", "new@example.test") },
 	} {
 		t.Run(name, func(t *testing.T) {
-			s := newSite(t, options{slapd: true})
+			s := newSite(t, options{slapd: name == "with a new password"})
 			s.lockFrom("alice", evil)
 			s.at(hotel).ask("alice")
 			code := s.codes(1)[0]

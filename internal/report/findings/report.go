@@ -43,7 +43,7 @@ func reportOf(found journal.Report, smart *lockout.Smart) client.Report {
 	r := client.Report{
 		Since: found.Since.UTC().Truncate(time.Second), Until: found.Until.UTC().Truncate(time.Second), Enforcing: !found.Trial, TrialDays: found.TrialDays,
 		SignIns: found.SignIns, Failures: found.Failures, Repeats: found.Repeats, Refused: found.Refused,
-		Locks: client.ScopeCounts(found.Locks), WouldLock: client.ScopeCounts(found.WouldLock), Blocks: found.Blocks,
+		Locks: client.ScopeCounts(found.Locks), WouldLock: client.ScopeCounts(found.WouldLock), Blocks: found.Blocks, SelfUnlocks: found.SelfUnlocks,
 		StrangerNames: strangerNamesOf(found),
 	}
 	if found.Began.After(r.Since) {

@@ -22,6 +22,9 @@ func Summary(r client.Report) string {
 	}
 	locks("Failures set", r.Locks)
 	locks("Enforcement would have set", r.WouldLock)
+	if r.SelfUnlocks > 0 {
+		summary += fmt.Sprintf(" Users unlocked themselves %s.", words.Count(r.SelfUnlocks, "time"))
+	}
 	if r.Blocks > 0 {
 		summary += fmt.Sprintf(" Spraying brought about %s.", words.Count(r.Blocks, "block"))
 	}

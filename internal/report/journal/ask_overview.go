@@ -16,8 +16,8 @@ type Counts struct {
 	// Refused includes names that match nobody, and Blocked: the tries that a block stopped.
 	Failures, Repeats, Refused, Blocked, Errors int
 	// Locks were enforced, and WouldLock were not.
-	Locks, WouldLock Locks
-	Blocks           int
+	Locks, WouldLock    Locks
+	Blocks, SelfUnlocks int
 }
 
 // Locks counts the locks that failures set, by whom they hold for.
@@ -47,6 +47,10 @@ func (c *Counts) add(k kind, scope lockout.LockScope, n int) {
 		c.WouldLock.add(scope, n)
 	case kindBlock:
 		c.Blocks += n
+	case kindUnlock:
+		if scope == lockout.UnlockBySelf {
+			c.SelfUnlocks += n
+		}
 	}
 }
 

@@ -57,7 +57,7 @@ type totalKey struct {
 
 func (e entry) total() totalKey {
 	total := totalKey{start: e.at - e.at%hour, kind: e.kind, method: e.method}
-	if e.kind == kindLock || e.kind == kindWouldLock {
+	if e.kind == kindLock || e.kind == kindWouldLock || e.kind == kindUnlock && e.reason == lockout.UnlockBySelf {
 		total.scope = e.reason
 	}
 	return total

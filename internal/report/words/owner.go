@@ -6,7 +6,6 @@ import (
 	"net/netip"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/factorlock/factorlock/lockout"
@@ -68,7 +67,7 @@ func (o Owner) where(s lockout.Stop) string {
 		return "from places that you haven't used before"
 	case s.Shared:
 		return "through the application at " + o.Place(s.Source)
-	case strings.HasPrefix(s.Source, "device:"):
+	case IsDevice(s.Source):
 		return "in one of your browsers"
 	}
 	return "from " + o.Place(s.Source)

@@ -29,6 +29,13 @@ func (d *Daemon) listenSelfService(cfg config.SelfService) (err error) {
 	return err
 }
 
+func (d *Daemon) pageURL() string {
+	if page := d.started.SelfService; page != nil {
+		return page.URL
+	}
+	return ""
+}
+
 func (d *Daemon) newNotices() *notice.Sender {
 	return notice.New(notice.Options{Config: d.current.Load, Mailer: d.mailer, Addresses: d.addressesOf, Protected: d.protected, Logger: d.logger})
 }

@@ -64,12 +64,27 @@ listen = "%s"
 failure_delay = "20ms"
 [console]
 admin_group = '%s'
+
+[self_service]
+listen = "%s"
+url = "http://%[10]s"
+help = "Call the help desk on 4711."
+[unlock]
+require = ["EMAIL"]
+reset = ["PASSWORD"]
+[methods.EMAIL]
+check = "mail"
+[mail]
+server = "smtp://localhost" # The demo prints its mail instead.
+from = "Example IT <it@example.test>"
 `
 
 // Options configures [Run].
 type Options struct {
 	Profile testenv.Profile
 	Once    bool
+	// Port, if set, is the first of four: the API and console, the metrics, the self-service page and the proxy.
+	Port    int
 	Version string
 	Out     io.Writer
 	// PrintReport is the command's own way to show a report.
@@ -125,7 +140,7 @@ func Run(ctx context.Context, options Options) (err error) {
 	d.say("\nThe journal has kept all this. \"factorlock report\" shows it:\n")
 	d.PrintReport(d.Out, report)
 	if d.Once {
-		d.say("\nWithout --once, the demo keeps serving: try its console, commands, API and proxy.")
+		d.say("\nWithout --once, the demo keeps serving: try its console, self-service page, commands, API and proxy.")
 		return nil
 	}
 	d.suggest()
@@ -136,8 +151,12 @@ func Run(ctx context.Context, options Options) (err error) {
 
 func (d *demo) startDaemon() (*daemon.Daemon, error) {
 	s, path := d.directory, filepath.Join(d.folder, "config.toml")
+	addresses, err := d.listeners()
+	if err != nil {
+		return nil, err
+	}
 	text := fmt.Sprintf(configText, s.URL, s.ServiceDN, s.ServicePassword, rand.Text()+rand.Text(), d.maxFailures(),
-		d.address("8389"), d.address("8390"), d.address("1389"), s.HelpDeskDN)
+		addresses[0], addresses[1], addresses[3], s.HelpDeskDN, addresses[2])
 	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
 		return nil, err
 	}
@@ -145,7 +164,7 @@ func (d *demo) startDaemon() (*daemon.Daemon, error) {
 	if err != nil {
 		return nil, err
 	}
-	return daemon.Start(daemon.Options{Config: cfg, Version: d.Version, Log: io.Discard, Stdout: io.Discard})
+	return daemon.Start(daemon.Options{Config: cfg, Version: d.Version, Log: io.Discard, Stdout: io.Discard, PrintMail: d.Out})
 }
 
 // maxFailures stays two under the threshold of FreeIPA's own lockout.
@@ -156,14 +175,25 @@ func (d *demo) maxFailures() int {
 	return 5
 }
 
-// address is the usual port, or any if that is taken or nobody will use it.
-func (d *demo) address(port string) string {
-	if !d.Once {
-		if listener, err := net.Listen("tcp", "127.0.0.1:"+port); err == nil && listener.Close() == nil {
-			return "127.0.0.1:" + port
+// listeners picks the ports, in the order of [Options.Port]. Without that, each is the usual one, or any if that is taken or nobody will use it.
+func (d *demo) listeners() (addresses []string, _ error) {
+	for i, port := range []int{8389, 8390, 8391, 1389} {
+		if d.Port != 0 {
+			port = d.Port + i
+		} else if d.Once {
+			port = 0
 		}
+		listener, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", port))
+		if err != nil && d.Port == 0 {
+			listener, err = net.Listen("tcp", "127.0.0.1:0")
+		}
+		if err != nil {
+			return nil, fmt.Errorf("%w; give another --port", err)
+		}
+		defer func() { _ = listener.Close() }()
+		addresses = append(addresses, listener.Addr().String())
 	}
-	return "127.0.0.1:0"
+	return addresses, nil
 }
 
 func (d *demo) say(format string, args ...any) { _, _ = fmt.Fprintf(d.Out, format+"\n", args...) }
@@ -179,6 +209,9 @@ Things to try. The password of every user but heidi is %[1]s.
 
   The help-desk console; sign in as bob:
     %[2]s/console/
+
+  The self-service page; give the name grace, and her mail is printed here:
+    %[10]s/
 
   The help desk's commands:
     export FACTORLOCK_URL=%[2]s FACTORLOCK_TOKEN=%[3]s
@@ -199,5 +232,5 @@ Things to try. The password of every user but heidi is %[1]s.
   The metrics and the audit log:
     curl -s %[8]s/metrics | grep -E '^factorlock_(attempts|lock|stranger|block|repeat)'
     tail %[9]s`,
-		testenv.UserPassword, a.API, adminToken, command, loginToken, a.Proxy, d.directory.UserDN("alice"), a.Metrics, filepath.Join(d.folder, "audit.log"))
+		testenv.UserPassword, a.API, adminToken, command, loginToken, a.Proxy, d.directory.UserDN("alice"), a.Metrics, filepath.Join(d.folder, "audit.log"), a.SelfService)
 }

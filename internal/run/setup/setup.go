@@ -36,6 +36,8 @@ type Options struct {
 	AllowPlaintext       bool
 	Group, DataDir       string
 	ConsoleGroup         string
+	// PageURL turns the self-service page on, which needs the other two.
+	PageURL, MailServer, MailFrom string
 }
 
 // A Question can also be answered in advance, by a flag.
@@ -101,6 +103,9 @@ func Run(ctx context.Context, options Options, dialog Dialog) (*config.Config, e
 		return nil, inFlags(err)
 	}
 	if err := r.chooseConsoleGroup(ctx, client); err != nil {
+		return nil, err
+	}
+	if err := r.chooseSelfService(); err != nil {
 		return nil, err
 	}
 	cfg, names, err := folder.write(r.files(folder, budget, sidecar))

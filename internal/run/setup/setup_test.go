@@ -177,9 +177,11 @@ func TestWrongAnswersAreAskedAgainAndEachPasswordIsTriedOnce(t *testing.T) {
 	if binds := relay.Counts().Binds; len(binds) != 1 || binds[dn] != 3 {
 		t.Errorf("got the binds %v", binds)
 	}
-	c, err := Run(t.Context(), Options{ConfigPath: path}, &script{answers: []string{urls[0], dn, "wrong", dn, server.ServicePassword, "nobody", "*", server.UserDN("bob"), "HelpDesk"}})
+	c, err := Run(t.Context(), Options{ConfigPath: path}, &script{answers: []string{urls[0], dn, "wrong", dn, server.ServicePassword, "nobody", "*", server.UserDN("bob"), "HelpDesk",
+		"unlock.example.test", "https://unlock.example.test/", "mail", "smtps://mail.example.test", "IT", "IT <it@example.test>"}})
 	must(t, err)
 	wantText(t, c.Console.AdminGroup, server.HelpDeskDN)
+	wantText(t, fmt.Sprint(c.SelfService.URL, c.Mail.Server, c.Policy.SelfService.Page), "https://unlock.example.test", "mail.example.test:465", "true")
 }
 
 func TestTheLimitFitsUnderTheThreshold(t *testing.T) {

@@ -47,12 +47,14 @@ func (r *run) files(f folder, b budget, sidecar []string) []file {
 		URLs, Bases, Budget, Sidecar                    []string
 		BindDN, UserFilter, CAFile, TLSCert, TLSKey     string
 		StorePath, AuditPath, JournalPath, ConsoleGroup string
+		PageURL, MailServer, MailFrom                   string
 		StartTLS, AllowPlaintext, Clears                bool
 		MaxFailures                                     int
 	}{
 		URLs: r.found.URLs, Bases: r.Bases, Budget: b.explain(), Sidecar: sidecar, MaxFailures: b.maxFailures, Clears: b.clears,
 		BindDN: r.found.BindDN, UserFilter: r.found.UserFilter, CAFile: caFile, TLSCert: f.refer(r.TLSCert), TLSKey: f.refer(r.TLSKey),
 		AuditPath: data("audit.log"), JournalPath: data("journal.db"), ConsoleGroup: r.ConsoleGroup,
+		PageURL: r.PageURL, MailServer: r.MailServer, MailFrom: r.MailFrom,
 		StartTLS: r.found.StartTLS, AllowPlaintext: r.AllowPlaintext,
 	}
 	if r.DataDir != "" {
