@@ -64,7 +64,9 @@ help = "Call the help desk on 4711."`})
 	pages := 0
 	step := func(action chromedp.Action[chromedp.Void], patterns ...string) {
 		t.Helper()
-		_, err := chromedp.RunResponse(tab, action)
+		loading, stop := context.WithTimeout(tab, 30*time.Second)
+		defer stop()
+		_, err := chromedp.RunResponse(loading, action)
 		must(t, err)
 		text, err := chromedp.Run(tab, chromedp.Evaluate[string](`[document.documentElement.scrollWidth, [...document.querySelectorAll("input:not([type=hidden])")].every(i => i.labels.length), document.body.innerText].join(" ")`))
 		must(t, err)
@@ -76,7 +78,11 @@ help = "Call the help desk on 4711."`})
 		}
 	}
 	typed := func(text string) chromedp.Action[chromedp.Void] {
-		return chromedp.SendKeys(chromedp.CSS("input:focus"), text+kb.Enter)
+		daemontest.Eventually(t, "a field has the focus", func() bool {
+			focused, _ := chromedp.Run(tab, chromedp.Evaluate[bool](`document.activeElement.matches("input")`))
+			return focused
+		})
+		return chromedp.KeyEvent(text + kb.Enter)
 	}
 	must(t, chromedp.Do(tab, chromedp.EmulateViewport(phoneWidth, 640, chromedp.EmulateScale(2), chromedp.EmulateMobile)))
 	step(chromedp.Navigate(d.SelfService), "Step 1 of 3")
@@ -86,7 +92,7 @@ help = "Call the help desk on 4711."`})
 	step(typed(strings.ToLower(code)), "Step 3 of 3")
 	step(chromedp.Reload(), "Step 3 of 3")
 	step(typed(totp.Code("alice")), "Your account is unlocked", "You can sign in everywhere",
-		`A device at 10\.0\.3\.17 gave a wrong password 5 times`, "most likely still has your old password")
+		`A device at 10\.0\.3\.17 failed to sign in 6 times`, "most likely still has your old password")
 	step(chromedp.Reload(), `10\.0\.3\.17`)
 	step(chromedp.NavigateBack(), "Your account is unlocked|You have finished already")
 

@@ -35,7 +35,7 @@ func TestOwnerGetsBackInAndReadsWhatKeptHerOut(t *testing.T) {
 	code := s.codes(1)[0]
 	v.code(" "+strings.ToLower(strings.ReplaceAll(code, "-", " "))).shows(unlocked, "You can sign in everywhere.",
 		"You couldn't sign in from places that you haven't used before: there were too many wrong passwords.",
-		"A device at "+home+" gave a wrong password 9 times", "most likely still has your old password", "A device at "+evil+" gave a wrong password 4 times")
+		"A device at "+home+" failed to sign in 9 times", "most likely still has your old password", "A device at "+evil+" failed to sign in 4 times")
 	s.wantSignIn(hotel, "")
 
 	v.get("/done").shows(unlocked)

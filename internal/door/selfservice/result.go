@@ -63,10 +63,13 @@ func (r *result) tell(owner words.Owner, before, after lockout.Visit, culprit *w
 		if !stop.Since.IsZero() && stop.Since.Before(since) {
 			since = stop.Since
 		}
-		if slices.Contains(has, stop) {
-			continue
+		// Beside one that held everywhere, those of single places are no news.
+		wider := func(s lockout.Stop) bool {
+			return s.Scope == lockout.ForEveryone && stop.Scope != s.Scope && !slices.Contains(has, s)
 		}
-		r.Lifted = listed(r.Lifted, owner.Lifted(stop))
+		if !slices.Contains(has, stop) && !slices.ContainsFunc(had, wider) {
+			r.Lifted = listed(r.Lifted, owner.Lifted(stop))
+		}
 	}
 	for _, stop := range has {
 		if line := owner.Holds(stop); freeHere || len(has) > 1 {

@@ -146,7 +146,7 @@ func (o Owner) FailingIn(history []lockout.HistoryLine, since time.Time) (all []
 
 // Device states the facts first. Nobody but she can tell whether the device is hers.
 func (o Owner) Device(f Failing) (fact, advice string) {
-	who, what := "A device at "+o.Place(f.Source), "password"
+	who, what := "A device at "+o.Place(f.Source), "failed to sign in"
 	switch {
 	case f.Several:
 		who = "Devices at several addresses"
@@ -158,14 +158,14 @@ func (o Owner) Device(f Failing) (fact, advice string) {
 		who += " (" + o.Place(f.Name) + ")"
 	}
 	if f.Code {
-		what = "code"
+		what = "gave a wrong code"
 	}
-	fact = fmt.Sprintf("%s gave a wrong %s %s, most recently at %s.", who, what, Count(f.Count, "time"), o.Clock(f.Last))
+	fact = fmt.Sprintf("%s %s %s, most recently at %s.", who, what, Count(f.Count, "time"), o.Clock(f.Last))
 	switch {
 	case f.Count == 0:
 		fact = who + " set off the lock."
 	case f.Count == 1:
-		fact = fmt.Sprintf("%s gave a wrong %s at %s.", who, what, o.Clock(f.Last))
+		fact = fmt.Sprintf("%s %s at %s.", who, what, o.Clock(f.Last))
 	}
 	switch {
 	case f.Code, f.Several:
