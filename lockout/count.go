@@ -56,15 +56,15 @@ func (s *subject) clearCount(ctx context.Context, a rules.Attempt, v view, accou
 		count == nil || count.Threshold < MinGuardedThreshold || len(count.Forgotten) < count.Threshold/2 {
 		return account
 	}
-	err := errors.New("this directory can't clear its count")
+	failure := errors.New("this directory can't clear its count")
 	if clearer, can := e.directory.(CountClearer); can {
-		err = clearer.ClearCount(context.WithoutCancel(ctx), s.User)
+		failure = clearer.ClearCount(context.WithoutCancel(ctx), s.User)
 	}
 	e.failedBinds.note(s.ID)
-	if err == nil {
+	if failure == nil {
 		s.Native.Count, s.Native.Failures = &NativeCount{Threshold: count.Threshold}, new(0)
 	}
-	if after, err := s.commit(change{binding: true, view: v, rule: func(l rules.Ledger) error { l.Cleared(a, err); return nil }}); err == nil {
+	if after, err := s.commit(change{binding: true, view: v, rule: func(l rules.Ledger) error { l.Cleared(a, failure); return nil }}); err == nil {
 		return after
 	}
 	return account

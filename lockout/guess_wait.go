@@ -15,6 +15,9 @@ import (
 // errWait sends a guess from its admission back to waiting.
 var errWait = errors.New("the guess has yet to wait")
 
+// freshFor is how long a guess may wait behind other sides and other users before its entry is read again.
+const freshFor = 100 * time.Millisecond
+
 // turns is what a guess holds.
 type turns struct {
 	// own is the head of its side's line, and further holds those of the other lines that the rules name.
@@ -41,12 +44,13 @@ func (g *guess) wait(ctx context.Context) (err error) {
 			t.own, err = g.queue(ctx, line, g.arrived)
 		}
 	}
+	headAt := time.Now()
 	if err == nil && g.reservation == "" {
 		t.paced, err = g.engine.pace(ctx, g.seen)
 		_, further := g.attempt.Lines()
 		for i := 0; err == nil && i < len(further); i++ {
 			var next *turn.Turn[rules.Line]
-			if next, err = g.queue(ctx, further[i], time.Now()); err == nil {
+			if next, err = g.queue(ctx, further[i], headAt); err == nil {
 				t.further = append(t.further, next)
 			}
 		}
@@ -54,7 +58,7 @@ func (g *guess) wait(ctx context.Context) (err error) {
 	switch {
 	case errors.Is(err, turn.ErrWaitedTooLong), errors.Is(err, spray.ErrWaitedTooLong):
 		return &WaitError{Err: ErrBusy, RetryAfter: time.Second}
-	case err == nil && (t.own.Waited() || g.countIsStale()):
+	case err == nil && (t.own.Waited() || time.Since(headAt) > freshFor || g.countIsStale()):
 		return g.refresh(ctx)
 	}
 	return err

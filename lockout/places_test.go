@@ -1,9 +1,11 @@
 package lockout
 
 import (
+	"context"
 	"fmt"
 	"strconv"
 	"testing"
+	"testing/synctest"
 	"time"
 )
 
@@ -97,4 +99,28 @@ func TestNamesThatABlockHasStoppedStillBringItBack(t *testing.T) {
 	}
 	equal(t, "the first round", round(), 8)
 	equal(t, "the next: those that failed before, and one more", round(), 9)
+}
+
+func TestPasswordThatChangesWhileAGuessWaitsIsNoRepeat(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t, smart(thirdLocks()))
+		w.setPassword("old")
+		w.tries("hotel", "new", "failure")
+		// Four slow tries on others leave no room for a fifth with this password.
+		for i := range 4 {
+			name := w.dir.add("u" + strconv.Itoa(i)).Name
+			go func() {
+				_, _, _ = w.Try(ctx, Guess{Name: name, Origin: w.from(name), Password: "new", Check: func(context.Context, User) (Verdict, error) {
+					time.Sleep(2 * time.Second)
+					return Verdict{Result: Exempt}, nil
+				}})
+			}()
+			synctest.Wait()
+		}
+		got := make(chan string)
+		go func() { got <- w.guess("alice", "hotel", "new") }()
+		time.Sleep(time.Second)
+		w.setPassword("new")
+		equal(t, "her new password", <-got, "success")
+	})
 }

@@ -72,8 +72,6 @@ const (
 	Errored Result = "error"
 )
 
-func (r Result) reportable() bool { return r == Success || r == Failure || r == Exempt }
-
 // Verdict is the outcome of checking a credential.
 type Verdict struct {
 	Result Result

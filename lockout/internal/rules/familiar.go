@@ -114,7 +114,7 @@ func (r *record) withoutLeastUsed(list []familiarSource) []familiarSource {
 // like a phone's address, fades fastest. A lock doesn't fade, and what the help desk allowed gets a month.
 func (r *record) worth(f familiarSource, now time.Time) float64 {
 	idle := now.Sub(f.Last)
-	halvesIn := func(days time.Duration) float64 { return math.Exp2(-float64(idle) / float64(days*oneDay)) }
+	halvesIn := func(days float64) float64 { return math.Exp2(-idle.Hours() / 24 / days) }
 	worth := float64(f.days()-1)*halvesIn(7) + halvesIn(2)/2
 	if f.Allowed && idle < month || r.counter(f.side(), "").Lock != nil {
 		worth += MaxCount
