@@ -66,7 +66,7 @@ func (g *guess) lookUp(ctx context.Context, e *Engine) (err error) {
 		return g.turnedAway(g.refresh(ctx))
 	}
 	if g.subject, err = g.findWithParty(ctx, e); err != nil {
-		return e.notFound(g.Guess.Name, g.Password, g.method, g.Origin, err)
+		return e.notFound(g.Name, g.Password, g.method, g.Origin, err)
 	}
 	g.caller = rules.NewCaller(policy, rules.Flow{Kind: Login, Device: rules.DeviceName(policy, g.ID, g.Origin.Device)}, g.Origin)
 	return nil

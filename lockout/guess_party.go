@@ -32,7 +32,7 @@ type finding struct {
 
 // findWithParty waits for the guess's turn among its equals. One that has none goes alone, and has no finding.
 func (g *guess) findWithParty(ctx context.Context, e *Engine) (*subject, error) {
-	name := g.Guess.Name
+	name := g.Name
 	if g.Password == "" || g.Form != "" {
 		return e.find(ctx, name, g.Scope)
 	}

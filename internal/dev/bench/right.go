@@ -59,8 +59,9 @@ func (b *bench) smartOfInit(p program, server *directory) string {
 		}
 		written, err := os.ReadFile(path)
 		table := string(smartTable.Find(written))
-		if err == nil && table == "" {
-			err = errors.New("init wrote no [smart]")
+		// Under that key every bind takes one more line. Earlier releases lack it.
+		if err == nil && (table == "" || p == b.ours && !strings.Contains(table, `directory_count = "clear"`)) {
+			err = errors.New("init wrote no [smart], or one that doesn't clear the directory's count")
 		}
 		return new(strings.Replace(table, `key_file = "`, `key_file = "`+folder+"/", 1)), err
 	}, func(*string) error { return nil })
