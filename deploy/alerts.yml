@@ -208,6 +208,29 @@ groups:
           summary: '{{ $labels.instance }} has lost webhook messages.'
           action: The daemon's log says for which receiver, and why. The audit log has the events that it missed.
 
+      - alert: FactorlockMailFailing
+        expr: factorlock_mail_failing == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.instance }} cannot send mail.'
+          action: Nobody gets a code to unlock with. "factorlock check" names the cause. Mail waits in memory, so mend it before you restart the daemon.
+
+      - alert: FactorlockMailLost
+        expr: increase(factorlock_mails_lost_total[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.instance }} has given up on mail.'
+          action: The daemon's log says for whom, and why. Correct the address in the directory, or let factorlock relay to it.
+
+      - alert: FactorlockRADIUSFailing
+        expr: factorlock_radius_failing > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.instance }} cannot check one-time codes.'
+          action: No page that asks for such a code lets anyone in, but the commands work. "factorlock check" names the cause.
+
       - alert: FactorlockJournalFailing
         expr: factorlock_journal_failing == 1
         for: 5m

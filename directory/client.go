@@ -65,6 +65,8 @@ type Client struct {
 	policies policyCache
 	// passwordless holds the IDs for which [Client.TakesNoPassword] is true.
 	passwordless sync.Map
+	// sights holds a [sight] for each protected group.
+	sights sync.Map
 	// nativeHidden is set while the service account may not see the server's own lock.
 	nativeHidden                atomic.Bool
 	warnOfCount, warnOfVouching sync.Once

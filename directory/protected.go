@@ -54,17 +54,15 @@ func (c *Client) inAnyADGroup(ctx context.Context, user lockout.User, groups []s
 	}
 	sids := entry.GetEqualFoldRawAttributeValues("tokenGroups")
 	if len(sids) == 0 {
-		return false, fmt.Errorf("%s may not read tokenGroups; add it to the group Windows Authorization Access Group", c.info.BindDN)
+		return false, c.lacksRight("read", user.DN, "tokenGroups")
 	}
 	var chains []string
 	for _, dn := range groups {
-		group, err := c.Read(ctx, dn, "objectSid")
+		wanted, err := c.groupSID(ctx, dn)
 		if err != nil {
 			return false, err
-		} else if group == nil || len(group.GetEqualFoldRawAttributeValue("objectSid")) == 0 {
-			return false, fmt.Errorf("%s: %w", dn, ErrNoGroup)
 		}
-		if slices.ContainsFunc(sids, func(sid []byte) bool { return bytes.Equal(sid, group.GetEqualFoldRawAttributeValue("objectSid")) }) {
+		if slices.ContainsFunc(sids, func(sid []byte) bool { return bytes.Equal(sid, wanted) }) {
 			return true, nil
 		}
 		chains = append(chains, equals("memberOf:1.2.840.113556.1.4.1941:", dn))
@@ -73,8 +71,19 @@ func (c *Client) inAnyADGroup(ctx context.Context, user lockout.User, groups []s
 	return c.matches(ctx, user.DN, or(chains...))
 }
 
+func (c *Client) groupSID(ctx context.Context, dn string) ([]byte, error) {
+	group, err := c.Read(ctx, dn, "objectClass", "objectSid")
+	if err != nil {
+		return nil, err
+	}
+	if group == nil || !hasClass(group, "group") || group.GetEqualFoldAttributeValue("objectSid") == "" {
+		return nil, fmt.Errorf("%s: %w", dn, ErrNoGroup)
+	}
+	return group.GetEqualFoldRawAttributeValue("objectSid"), nil
+}
+
 func (c *Client) inAnyByWalk(ctx context.Context, user lockout.User, groups []string) (bool, error) {
-	entry, err := c.readUser(ctx, user, "gidNumber")
+	entry, err := c.readUser(ctx, user, "uid", "gidNumber")
 	if err != nil {
 		return false, err
 	}
@@ -89,10 +98,12 @@ func (c *Client) inAnyByWalk(ctx context.Context, user lockout.User, groups []st
 		return member, err
 	}
 	for _, dn := range groups {
-		if group, err := c.Read(ctx, dn, "1.1"); err != nil {
+		s, err := c.see(ctx, dn)
+		if err == nil && s.posix {
+			err = c.mustRead(ctx, user.DN, "uid", "gidNumber")
+		}
+		if err != nil {
 			return false, err
-		} else if group == nil {
-			return false, fmt.Errorf("%s: %w", dn, ErrNoGroup)
 		}
 	}
 	return false, nil

@@ -20,11 +20,15 @@ import (
 func checkCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use: "check", Short: "Say what the config and the directory lead to, and what to fix", Args: cobra.NoArgs,
-		Long: "Say what the config and the directory lead to, and what to fix. It changes no data, and exits with 1 if serve would not work.",
+		Long: "Say what the config and the directory lead to, and what to fix. It changes no data, and exits with 1 if serve would not work, or a protected group is missing.",
 	}
 	source := configFlag(command)
+	mailTo := command.Flags().String("mail-to", "", "also send a test mail to this `ADDRESS`")
 	command.RunE = action(func(command *cobra.Command, _ []string) error {
 		cfg, err := source.load()
+		if err == nil && command.Flags().Changed("mail-to") {
+			err = sendTestMail(command.Context(), command.OutOrStdout(), cfg.Mail, *mailTo)
+		}
 		if err != nil {
 			return err
 		}

@@ -27,6 +27,7 @@ func prepareCommand() *cobra.Command {
 	flags.StringVar(&site.Base, "base-dn", "", "the `DN` at the top of the tree, if the server holds several")
 	flags.StringVar(&site.Account, "bind-dn", "", "the service account's `DN`, if not one named factorlock")
 	store := choiceFlag(command, "store", "", "directory extends the schema for the records; that is the default on OpenLDAP and 389 DS", "directory", "sidecar")
+	flags.StringArrayVar(&site.MailAttributes, "mail-attribute", nil, "let it read this `NAME` of mail.attributes, besides mail; may be repeated")
 	flags.StringArrayVar(&site.Replicators, "replicator", nil, "OpenLDAP: the `DN` as which a replica binds; may be repeated")
 	flags.BoolVar(&site.KeepPolicy, "keep-policy", false, "OpenLDAP: leave a lockout policy that never forgets a failure as it is")
 	flags.BoolVar(&site.Protected, "protected-accounts", false, "Samba, Windows: grant the rights on administrators too")

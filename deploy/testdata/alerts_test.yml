@@ -220,6 +220,36 @@ tests:
       - {expr: *firing , eval_time: 12m, exp_samples: [{labels: '{alertname="FactorlockWebhooksLost"}', value: 1}]}
       - {expr: *firing , eval_time: 25m, exp_samples: []}
 
+  - name: the mail server is down
+    interval: 1m
+    input_series:
+      - {series: 'up{job="factorlock", instance="a"}', values: 1x90}
+      - {series: 'factorlock_mail_failing{job="factorlock", instance="a"}', values: 0x10 1x20 0x20}
+    promql_expr_test:
+      - {expr: *firing , eval_time: 13m, exp_samples: []}
+      - {expr: *firing , eval_time: 20m, exp_samples: [{labels: '{alertname="FactorlockMailFailing"}', value: 1}]}
+      - {expr: *firing , eval_time: 35m, exp_samples: []}
+
+  - name: one mail is lost
+    interval: 1m
+    input_series:
+      - {series: 'up{job="factorlock", instance="a"}', values: 1x90}
+      - {series: 'factorlock_mails_lost_total{job="factorlock", instance="a"}', values: 0x10 1x20}
+    promql_expr_test:
+      - {expr: *firing , eval_time: 9m, exp_samples: []}
+      - {expr: *firing , eval_time: 12m, exp_samples: [{labels: '{alertname="FactorlockMailLost"}', value: 1}]}
+      - {expr: *firing , eval_time: 25m, exp_samples: []}
+
+  - name: two RADIUS servers are down
+    interval: 1m
+    input_series:
+      - {series: 'up{job="factorlock", instance="a"}', values: 1x90}
+      - {series: 'factorlock_radius_failing{job="factorlock", instance="a"}', values: 0x10 2x20 0x20}
+    promql_expr_test:
+      - {expr: *firing , eval_time: 13m, exp_samples: []}
+      - {expr: *firing , eval_time: 20m, exp_samples: [{labels: '{alertname="FactorlockRADIUSFailing"}', value: 1}]}
+      - {expr: *firing , eval_time: 35m, exp_samples: []}
+
   - name: journal_failing rises
     interval: 1m
     input_series:

@@ -75,7 +75,7 @@ func folder(t testing.TB) string {
 	write(t, dir, "client.pem", cert)
 	write(t, dir, "client.key", key)
 	write(t, dir, "webhook-secret", "whsec_"+strings.Repeat("hunter2A", 4)+"\n")
-	for _, name := range []string{"bind-password", "portal-token", "helpdesk-token", "console-key", "smart-key"} {
+	for _, name := range []string{"bind-password", "portal-token", "helpdesk-token", "console-key", "smart-key", "radius-secret", "mail-password"} {
 		write(t, dir, name, name+strings.Repeat("-hunter2", 4)+"\n")
 	}
 	return dir

@@ -76,8 +76,8 @@ func TestSecretFiles(t *testing.T) {
 	dir := folder(t)
 	c := mustLoad(t, dir, exampleWithEveryKey(t))
 	var want []string
-	for _, name := range strings.Fields("bind-password ca.pem client.pem client.key postgres-url smart-key server.pem server.key " +
-		"portal-token helpdesk-token console-key webhook-secret") {
+	for _, name := range strings.Fields("bind-password ca.pem client.pem client.key postgres-url smart-key radius-secret server.pem server.key " +
+		"portal-token helpdesk-token console-key webhook-secret mail-password") {
 		want = append(want, filepath.Join(dir, name))
 	}
 	equal(t, want, c.SecretFiles)

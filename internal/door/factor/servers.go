@@ -53,13 +53,14 @@ func (s *Servers) Set(configs map[lockout.Method]radius.Config) {
 
 func (s *Servers) of(method lockout.Method) *server { return (*s.current.Load())[method] }
 
-// Up says for each method whether its codes are sent. It does no I/O.
-func (s *Servers) Up() map[lockout.Method]bool {
-	up := map[lockout.Method]bool{}
-	for method, server := range *s.current.Load() {
-		up[method] = server.Down() == nil
+// Down counts the methods whose codes are not sent. It does no I/O.
+func (s *Servers) Down() (count int) {
+	for _, server := range *s.current.Load() {
+		if server.Down() != nil {
+			count++
+		}
 	}
-	return up
+	return count
 }
 
 // Watch probes each new server, and each that is down, until ctx ends.

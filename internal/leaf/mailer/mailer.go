@@ -76,8 +76,7 @@ type Options struct {
 
 // Stats is how the mail is doing. It counts each address.
 type Stats struct {
-	// On is set while there is a server, and Down says why that takes no mail.
-	On           bool
+	// Down says why the server takes no mail.
 	Down         error
 	Queued       int
 	Sent, Failed int64
@@ -118,7 +117,7 @@ func (m *Mailer) Set(server *Server) {
 	if server != nil && m.server != nil && server.same(*m.server) {
 		return
 	}
-	m.server, m.stats.On, m.stats.Down = server, server != nil, nil
+	m.server, m.stats.Down = server, nil
 	m.pace.reset()
 	m.nudge()
 }

@@ -162,7 +162,7 @@ func TestEachKeyGoesOnceAndTheRateOnlyDelays(t *testing.T) {
 	r.send("urgent", true, alice)
 	r.PassAMinute()
 	r.await("b " + alice)
-	if stats := r.Stats(); stats != (mailer.Stats{On: true, Queued: 1, Sent: 4, Failed: 1}) {
+	if stats := r.Stats(); stats != (mailer.Stats{Queued: 1, Sent: 4, Failed: 1}) {
 		t.Errorf("got %+v", stats)
 	}
 	r.PassAMinute()
@@ -248,7 +248,7 @@ func TestMailOutlastsAnOutage(t *testing.T) {
 			daemontest.Eventually(t, "it was tried", func() bool { return refusals.Load() > 0 && (r.Stats().Down != nil) == c.down })
 			mended.Store(true)
 			r.await(alice + ": <nil>")
-			if stats := r.Stats(); stats != (mailer.Stats{On: true, Sent: 1}) || mails.Load() != 1 {
+			if stats := r.Stats(); stats != (mailer.Stats{Sent: 1}) || mails.Load() != 1 {
 				t.Errorf("got %+v, and %d mails", stats, mails.Load())
 			}
 		})

@@ -5,6 +5,7 @@ import (
 
 	"github.com/factorlock/factorlock/capability"
 	"github.com/factorlock/factorlock/directory"
+	"github.com/factorlock/factorlock/internal/leaf/mailer"
 	"github.com/factorlock/factorlock/internal/report/journal"
 	"github.com/factorlock/factorlock/internal/report/webhook"
 	"github.com/factorlock/factorlock/lockout"
@@ -21,6 +22,8 @@ type State struct {
 	RefusedTokens, EnforcementStops int64
 	Blocks                          []lockout.Block
 	Webhooks                        webhook.Counts
+	Mail                            mailer.Stats
+	RADIUSDown                      int
 	Journal                         journal.Health
 }
 
@@ -49,6 +52,11 @@ func (c stateCollector) Collect(out chan<- prometheus.Metric) {
 	counter("webhooks_delivered_total", "Webhook messages that a receiver accepted.", state.Webhooks.Delivered)
 	counter("webhook_errors_total", "Tries to deliver a webhook message that failed.", state.Webhooks.Errors)
 	counter("webhooks_lost_total", "Webhook messages that will never be delivered.", state.Webhooks.Lost)
+	gauge("mail_failing", "1 while the mail server takes no mail.", bit(state.Mail.Down != nil), nil)
+	gauge("mails_queued", "Mails that wait.", state.Mail.Queued, nil)
+	counter("mails_sent_total", "Mails that the mail server took.", state.Mail.Sent)
+	counter("mails_lost_total", "Mails that were refused for good, waited too long, or found the queue full.", state.Mail.Failed)
+	gauge("radius_failing", "Methods whose RADIUS server gives no signed answer.", state.RADIUSDown, nil)
 	blocks := map[lockout.BlockKind]int{}
 	for _, block := range state.Blocks {
 		blocks[block.Kind]++

@@ -17,6 +17,7 @@ type Advice struct {
 
 	activeDirectory, nativeUnknown, rightsMissing bool
 	laterPDC, nothingRemembered, cannotClear      string
+	missingGroups                                 error
 }
 
 // Advise finds what would work, but not as meant. Its error is a directory that doesn't answer.
@@ -102,6 +103,10 @@ func Advise(ctx context.Context, client *directory.Client, cfg *config.Config) (
 		mustHaveMembers("console.admin_group", cfg.Console.AdminGroup)
 		mustHaveMembers("console.read_group", cfg.Console.ReadGroup)
 	}
+	if err := advice.adviseOnGroups(ctx, client, cfg.ProtectedGroups); err != nil {
+		return Advice{}, err
+	}
+	advice.Warnings = append(advice.Warnings, mailAttributeWarnings(ctx, client, cfg.Mail)...)
 	if cfg.Proxy != nil {
 		advice.Warnings = append(advice.Warnings, proxyWarnings(ctx, client, cfg)...)
 	}

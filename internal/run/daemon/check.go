@@ -21,11 +21,11 @@ type Checked struct {
 	Warnings []string
 }
 
-// ServerState says in words how one of the directory's servers is.
+// ServerState says in words how a server is.
 type ServerState struct{ URL, State string }
 
-// Check goes through a daemon's start-up, and changes no data. Its error is what would stop that daemon. With it
-// comes what was found until then, or nil if the directory was not reached.
+// Check goes through a daemon's start-up, and changes no data. Its error is what would stop that daemon, or a protected
+// group that doesn't exist. With it comes what was found until then, or nil if the directory was not reached.
 func Check(ctx context.Context, cfg *config.Config) (*Checked, error) {
 	client, err := Connect(ctx, cfg.Directory)
 	if err != nil {
@@ -47,6 +47,11 @@ func Check(ctx context.Context, cfg *config.Config) (*Checked, error) {
 	}
 	s.plan.CheckRecords(ctx)
 	c.Plan, c.Advice = s.plan, s.advice
+	others, onOthers := checkMailAndRADIUS(ctx, cfg)
+	c.Servers, onServers = append(c.Servers, others...), append(onServers, onOthers...)
+	if s.advice.missingGroups != nil {
+		return c, s.advice.missingGroups
+	}
 
 	taken, err := checkLocal(cfg)
 	if err != nil {

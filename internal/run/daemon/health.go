@@ -84,6 +84,7 @@ func (d *Daemon) state() metrics.State {
 	state := metrics.State{
 		Ready: d.unready() == nil, Enforcing: !d.current.Load().Policy.Trial, Reloaded: !d.reloadFailed.Load() && !d.secretsFailed.Load() && d.health.storeURL.get() == nil,
 		Survey: d.health.survey.Load(), Servers: d.directoryServers(), Webhooks: d.webhooks.Counts(),
+		Mail: d.mailer.Stats(), RADIUSDown: d.factors.Down(),
 		RefusedTokens: d.api.RefusedTokens(), EnforcementStops: d.enforcementStops.Load(),
 	}
 	if b := d.backend.Load(); b != nil {

@@ -45,6 +45,8 @@ type Site struct {
 	Base, Account, Forest string
 	// Replicators may read the records on OpenLDAP.
 	Replicators []string
+	// MailAttributes may be read besides mail.
+	MailAttributes []string
 	// Schema extends the schema.
 	Schema bool
 	// KeepPolicy leaves an OpenLDAP policy that never forgets a failure as it is.
@@ -61,10 +63,13 @@ var files embed.FS
 var scripts = template.Must(template.ParseFS(files, "scripts/*"))
 
 var (
-	domainRoot  = regexp.MustCompile(`^(?i)dc=[\w-]+(,dc=[\w-]+)*$`)
-	accountName = regexp.MustCompile(`^(?i:cn|uid)=(\w[\w.-]*),`)
-	plainURL    = regexp.MustCompile(`^ldaps?://[\w.:\[\]-]+$`)
-	comments    = regexp.MustCompile(`(?m)^#.*\n`)
+	domainRoot    = regexp.MustCompile(`^(?i)dc=[\w-]+(,dc=[\w-]+)*$`)
+	accountName   = regexp.MustCompile(`^(?i:cn|uid)=(\w[\w.-]*),`)
+	plainURL      = regexp.MustCompile(`^ldaps?://[\w.:\[\]-]+$`)
+	attributeName = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9-]*$`)
+	// secretName keeps a slip from opening a password or a key to the account.
+	secretName = regexp.MustCompile(`(?i)password|pwd|key|credential`)
+	comments   = regexp.MustCompile(`(?m)^#.*\n`)
 )
 
 // filling is a checked [Site], whose text needs no more than single quotes around it, in any shell.
@@ -107,6 +112,11 @@ func (s Site) check() (f filling, err error) {
 	for _, name := range names {
 		if *name, err = spellDN(*name); err != nil {
 			return f, err
+		}
+	}
+	for _, attribute := range s.MailAttributes {
+		if !attributeName.MatchString(attribute) || secretName.MatchString(attribute) {
+			return f, fmt.Errorf("%q is not the name of an attribute for mail addresses, like otherMailbox", attribute)
 		}
 	}
 	name := accountName.FindStringSubmatch(f.Account)

@@ -14,6 +14,14 @@ import (
 	"github.com/factorlock/factorlock/internal/leaf/tied"
 )
 
+func TestAMailAttributeIsANameAndNoSecret(t *testing.T) {
+	for _, name := range []string{"", "a b", "$(true)", "mail,cn", "*", "userPassword", "unicodePwd"} {
+		if _, err := (Site{Server: OpenLDAP, URL: "ldap://localhost", Base: "dc=example,dc=test", MailAttributes: []string{name}}).Script(); err == nil {
+			t.Errorf("%q is taken", name)
+		}
+	}
+}
+
 func TestADNStaysTheSameAndStaysText(t *testing.T) {
 	random, signs := rand.New(rand.NewPCG(1, 2)), []rune("ab '\"`$\\,+=;#<>(){}*&|\n\r\x00ü‘’“%")
 	harmless := regexp.MustCompile(`^ou=([\w ]|\\[0-9A-F]{2})+,dc=test$`)

@@ -17,6 +17,8 @@ func domainRights(schema bool) []right {
 		{"msDS-User-Account-Control-Computed", "2cc4b836-b63f-4940-8d23-ea7acf06af56", "RP", "RP"},
 		{"msDS-ResultantPSO", "b77ea093-88d0-4780-9a98-911f8e8b1dca", "RP", "RP"},
 		{"memberOf", "bf967991-0de6-11d0-a285-00aa003049e2", "RP", "RP"},
+		{"tokenGroups", "b7c69e6d-2cc7-11d2-854e-00a0c983f608", "RP", "RP"},
+		{"mail", "bf967961-0de6-11d0-a285-00aa003049e2", "RP", "RP"},
 		{"userAccountControl", "bf967a68-0de6-11d0-a285-00aa003049e2", "RP", "RP"},
 		{"accountExpires", "bf967915-0de6-11d0-a285-00aa003049e2", "RP", "RP"},
 		{"logonHours", "bf9679ab-0de6-11d0-a285-00aa003049e2", "RP", "RP"},

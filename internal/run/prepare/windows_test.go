@@ -74,13 +74,13 @@ func TestWindowsInAChildDomain(t *testing.T) {
 	t.Run("stock", func(t *testing.T) {
 		t.Parallel()
 		got := powerShell(t, windowsScript(t, childDomain, false), "./prepare.ps1")
-		wantMatch(t, got.calls, `^`+account+users+`{10}`+policies+`$`)
+		wantMatch(t, got.calls, `^`+account+users+`{12}`+policies+`$`)
 		wantMatch(t, got.said, `^Done on dc1.child.example.test.* replicate.\n.*\n.*--bind-dn 'factorlock@child.example.test'\n$`)
 	})
 	t.Run("with the schema and protected accounts, twice", func(t *testing.T) {
 		t.Parallel()
 		got := powerShell(t, windowsScript(t, childDomain, true), "./prepare.ps1; ./prepare.ps1")
-		rights := users + `{12}` + policies + grants("CN=AdminSDHolder,CN=System,", ` /G SID:RPWP\w*;\w+`) + `{3}`
+		rights := users + `{14}` + policies + grants("CN=AdminSDHolder,CN=System,", ` /G SID:RPWP\w*;\w+`) + `{3}`
 		wantMatch(t, got.calls, `^ldifde -i -k -s dc1.example.test -f \S+\nreplicated\n`+account+rights+rights+`$`)
 		wantMatch(t, got.said, `(?s)within an hour.*Done.*keeps its password.*Done`)
 		schema, err := ldapstore.Schema("msad", "DC=example,DC=test")

@@ -56,10 +56,11 @@ type run struct {
 	Options
 	Dialog
 	// found grows into the [directory] table.
-	found  config.Directory
-	trust  trust
-	asked  bool
-	caCopy string
+	found     config.Directory
+	trust     trust
+	asked     bool
+	caCopy    string
+	protected []string
 	// service is set if the config is for the package's service.
 	service *service.Service
 }
@@ -100,6 +101,9 @@ func Run(ctx context.Context, options Options, dialog Dialog) (*config.Config, e
 	budget := fitBudget(policies, client.Info().Vendor != directory.Generic && !client.IsWindows())
 	sidecar, err := reasonsForSidecar(ctx, client)
 	if err != nil {
+		return nil, inFlags(err)
+	}
+	if r.protected, err = client.AdministratorGroups(ctx); err != nil {
 		return nil, inFlags(err)
 	}
 	if err := r.chooseConsoleGroup(ctx, client); err != nil {

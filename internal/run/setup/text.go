@@ -44,14 +44,14 @@ func (r *run) files(f folder, b budget, sidecar []string) []file {
 	}
 	data := func(name string) string { return f.refer(filepath.Join(cmp.Or(r.DataDir, f.path), name)) }
 	settings := struct {
-		URLs, Bases, Budget, Sidecar                    []string
+		URLs, Bases, Budget, Sidecar, Protected         []string
 		BindDN, UserFilter, CAFile, TLSCert, TLSKey     string
 		StorePath, AuditPath, JournalPath, ConsoleGroup string
 		PageURL, MailServer, MailFrom                   string
 		StartTLS, AllowPlaintext, Clears                bool
 		MaxFailures                                     int
 	}{
-		URLs: r.found.URLs, Bases: r.Bases, Budget: b.explain(), Sidecar: sidecar, MaxFailures: b.maxFailures, Clears: b.clears,
+		URLs: r.found.URLs, Bases: r.Bases, Budget: b.explain(), Sidecar: sidecar, Protected: r.protected, MaxFailures: b.maxFailures, Clears: b.clears,
 		BindDN: r.found.BindDN, UserFilter: r.found.UserFilter, CAFile: caFile, TLSCert: f.refer(r.TLSCert), TLSKey: f.refer(r.TLSKey),
 		AuditPath: data("audit.log"), JournalPath: data("journal.db"), ConsoleGroup: r.ConsoleGroup,
 		PageURL: r.PageURL, MailServer: r.MailServer, MailFrom: r.MailFrom,

@@ -62,6 +62,11 @@ nsPagedLookThroughLimit: -1
 nsPagedIDListScanLimit: -1
 EOF
 fi
+
+# It may read primary groups and mail addresses.
+for attribute in gidNumber{{if $ipa}} memberUid mail{{end}}{{range .MailAttributes}} {{.}}{{end}}; do
+  aci "{{if $ipa}}cn=accounts,{{end}}$BASE" "(targetattr=\"$attribute\")" "$attribute" "$READ"
+done
 {{if $ipa}}
 # Every account may read names and groups. This one may also read entry IDs, and find the system accounts that bind through the proxy.
 aci "cn=accounts,$BASE" '(targetattr="nsUniqueId")' IDs "$READ"

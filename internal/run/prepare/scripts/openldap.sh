@@ -62,6 +62,11 @@ grep -q ^olcAccess "$work/rules" || rule 'to * by * read'
 # It may read names and groups, without a limit, and no password.
 rule "to attrs=userPassword by $IT none by * break"
 rule "to attrs=entry,objectClass,$(known uid mail cn sn displayName entryUUID entryCSN member uniqueMember memberUid memberOf contextCSN) by $IT read by * break"
+{{- range .MailAttributes}}
+[ -n "$(known {{.}})" ] || fail "the schema has no {{.}}"
+rule "to attrs={{.}} by $IT read by * break"
+{{- end}}
+[ -z "$(known gidNumber)" ] || rule "to attrs=gidNumber by $IT read by * break"
 LIMITS="$IT size=unlimited time=unlimited"
 [ -n "$(place olcLimits "$LIMITS")" ] || change 'add: olcLimits' "olcLimits: {0}$LIMITS"
 for attribute in $(known uid mail entryUUID | tr , ' '); do index "$attribute" eq; done

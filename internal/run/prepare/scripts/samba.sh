@@ -61,6 +61,11 @@ set --
 {{- range .Rights}}
 set -- "$@" "$(on_users {{.SDDL}} {{.GUID}})" # {{.Attribute}}
 {{- end}}
+{{- range .MailAttributes}}
+guid=$(values schemaIDGUID -b "$(read_one '' schemaNamingContext)" '(lDAPDisplayName={{.}})')
+[ -n "$guid" ] || fail "the schema has no {{.}}"
+set -- "$@" "$(on_users RP "$guid")"
+{{- end}}
 grant "$BASE" "$@"
 # It may read the fine-grained lockout policies.
 grant "CN=Password Settings Container,CN=System,$BASE" "(A;CI;RPLCRC;;;$SID)"

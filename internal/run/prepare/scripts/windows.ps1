@@ -58,6 +58,9 @@ function Grant($Entry, $Inheritance, $Right) {
 {{- range .Rights}}
 Grant $Base '/I:S' '{{.Dsacls}};{{.Attribute}};user'
 {{- end}}
+{{- range .MailAttributes}}
+Grant $Base '/I:S' 'RP;{{.}};user'
+{{- end}}
 # It may read the fine-grained lockout policies.
 Grant "CN=Password Settings Container,CN=System,$Base" '/I:T' 'GR'
 {{- if .Protected}}
