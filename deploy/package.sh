@@ -3,7 +3,7 @@
 #
 #   deploy/package.sh [VERSION]
 #
-# VERSION defaults to the latest tag and commit. GOARCH picks the architecture, DIST the
+# VERSION defaults to the release that the source names. GOARCH picks the architecture, DIST the
 # folder for the results (dist/), and MAINTAINER the package's "Name <address>".
 set -eu
 umask 022
@@ -22,20 +22,10 @@ for tool in go dpkg-deb; do
 	command -v $tool >/dev/null || fail "$tool is not on PATH; install it"
 done
 
-# Without a tag, the number of commits keeps later builds sorting later.
-default_version() {
-	if tag=$(git describe --tags --match 'v[0-9]*' 2>/dev/null); then
-		echo "$tag" | sed -E 's/-([0-9]+)-g/+git\1./'
-	elif commits=$(git rev-list --count HEAD 2>/dev/null); then
-		echo "0.0.0+git$commits.$(git rev-parse --short HEAD)"
-	else
-		echo 0.0.0
-	fi
-}
-version=${1:-$(default_version)}
+version=${1:-$(sed -n 's/^const release = "\(.*\)"$/\1/p' cmd/factorlock/version.go)}
 version=${version#v}
 case $version in
-'' | [!0-9]* | *[!0-9A-Za-z.+~-]*) fail "\"$version\" is no version; give one like 1.2.0" ;;
+'' | [!0-9]* | *[!0-9A-Za-z.+~-]*) fail "\"$version\" is no version; give one like 0.4+site1" ;;
 esac
 # To dpkg, 1.2.0~rc1 comes before 1.2.0, and 1.2.0-rc1 after it.
 package_version=$(echo "$version" | tr - '~')

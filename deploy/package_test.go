@@ -37,7 +37,7 @@ func TestPackage(t *testing.T) {
 		if slices.ContainsFunc(file.Progs, func(p *elf.Prog) bool { return p.Type == elf.PT_INTERP }) {
 			t.Error("the binary needs a dynamic loader")
 		}
-		for arguments, want := range map[string]string{"version": "factorlock 1.2.3-rc1 ", "schema msad": "attributeSchema", "demo --once": "MTAN"} {
+		for arguments, want := range map[string]string{"version": "factorlock 1.2.3-rc1 (release " + release(t) + ", ", "schema msad": "attributeSchema", "demo --once": "MTAN"} {
 			cmd := command(t, binary, strings.Fields(arguments)...)
 			cmd.Dir, cmd.Env = t.TempDir(), []string{}
 			holds(t, arguments, output(t, cmd), want)

@@ -1,30 +1,29 @@
 package main
 
 import (
+	"cmp"
 	"runtime"
-	"runtime/debug"
 
 	"github.com/spf13/cobra"
 )
 
-// version is set by the linker for a release.
+// release is the one place that numbers this source. deploy/package.sh reads this line.
+const release = "0.4"
+
+// version is set by the linker, for a packager who gives a version of their own.
 var version string
 
-func currentVersion() string {
-	if version != "" {
-		return version
-	}
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" && info.Main.Version != "(devel)" {
-		return info.Main.Version
-	}
-	return "devel"
-}
+func currentVersion() string { return cmp.Or(version, release) }
 
 func versionCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: "version", Short: "Print the version", Args: cobra.NoArgs,
 		Run: func(command *cobra.Command, _ []string) {
-			say(command.OutOrStdout(), "factorlock %s (%s, %s/%s)", currentVersion(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
+			built := runtime.Version()
+			if currentVersion() != release {
+				built = "release " + release + ", " + built
+			}
+			say(command.OutOrStdout(), "factorlock %s (%s, %s/%s)", currentVersion(), built, runtime.GOOS, runtime.GOARCH)
 		},
 	}
 }

@@ -35,9 +35,9 @@ func TestMain(m *testing.M) {
 type version struct{ name, source, binary string }
 
 var (
-	firstRelease   = released("4a0a33d")
-	smartRelease   = released("731ef04")
-	journalRelease = released("6c1a093")
+	firstRelease   = released("4a0a33d") // 0.1
+	smartRelease   = released("731ef04") // 0.2
+	journalRelease = released("6c1a093") // 0.3
 	// releases gains a line with each new one.
 	releases = []func(*testing.T) version{firstRelease, smartRelease, journalRelease}
 )
