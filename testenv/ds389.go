@@ -81,7 +81,7 @@ func setUp389(s *Server, opts Options) error {
 		return err
 	}
 	// The users come afterwards, and so have no pwdUpdateTime, like any new user.
-	if err := s.prepare(opts.Schema); err != nil {
+	if err := s.prepareAtStart(opts); err != nil {
 		return err
 	}
 	var entries []*ldap.Entry

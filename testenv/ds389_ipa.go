@@ -113,5 +113,5 @@ func (s *Server) shapeLikeIPA(opts Options) error {
 			return err
 		}
 	}
-	return s.prepare(opts.Schema)
+	return s.prepareAtStart(opts)
 }

@@ -58,7 +58,7 @@ func setUpSamba(s *Server, opts Options) error {
 	if os.Geteuid() != 0 {
 		return fmt.Errorf("%w: Samba needs root, for ports 389 and 636", ErrNotInstalled)
 	}
-	domain, err := cachedDomain(opts.Schema)
+	domain, err := cachedDomain(opts)
 	if err != nil {
 		return err
 	}

@@ -18,7 +18,7 @@ samba-tool dsacl set -s etc/smb.conf -H private/sam.ldb --objectdn=` + BaseDN + 
 
 // cachedDomain returns the databases of a domain with no users yet, on which the script has been run. Making
 // one takes many seconds, so it is kept in the user's cache directory, under a hash of all that went into it.
-func cachedDomain(extended bool) (string, error) {
+func cachedDomain(opts Options) (string, error) {
 	version, err := command("", "samba", "--version").Output()
 	if err != nil {
 		return "", fmt.Errorf("samba --version: %w", err)
@@ -26,10 +26,10 @@ func cachedDomain(extended bool) (string, error) {
 	domain, err := cached("samba", string(version)+sambaProvision, func(dir string) error {
 		return run(command(dir, "sh", "-euc", sambaProvision))
 	})
-	if err != nil {
-		return "", err
+	if err != nil || opts.Unprepared {
+		return domain, err
 	}
-	return prepared(domain, extended)
+	return prepared(domain, opts.Schema)
 }
 
 // prepared returns a copy of domain on which the script has been run.

@@ -62,6 +62,8 @@ type Options struct {
 	KDC bool
 	// LMDB has 389 DS keep its data in LMDB, as it does anyway from version 3.
 	LMDB bool
+	// Unprepared leaves out the script of factorlock prepare, so there is no service account yet.
+	Unprepared bool
 }
 
 // Server is a running directory.

@@ -92,7 +92,7 @@ func setUpSlapd(s *Server, opts Options) error {
 	// a nearly empty one. That also spares indexing a large directory twice.
 	var ldif strings.Builder
 	writeLDIF(&ldif, seed...)
-	if err := s.preparedSlapd(fmt.Sprintf(slapdConfig, module, overlay), ldif.String(), opts.Schema); err != nil {
+	if err := s.preparedSlapd(fmt.Sprintf(slapdConfig, module, overlay), ldif.String(), opts); err != nil {
 		return err
 	}
 	if err := s.listenOnLoopback(); err != nil {
@@ -110,12 +110,15 @@ func setUpSlapd(s *Server, opts Options) error {
 }
 
 // preparedSlapd gives s the files of a server on which the script has been run, as that is most of the work of a start.
-func (s *Server) preparedSlapd(config, entries string, schema bool) error {
-	site := s.site(schema)
+func (s *Server) preparedSlapd(config, entries string, opts Options) error {
+	site := s.site(opts.Schema)
 	site.URL = "ldap://localhost" // It is only printed.
 	script, err := site.Script()
 	if err != nil {
 		return err
+	}
+	if opts.Unprepared {
+		script = ""
 	}
 	slapd, _ := findProgram("slapd")
 	return fillFromCache(s.dir, slapd, config+entries+servicePassword+script, func(dir string) error {

@@ -17,6 +17,13 @@ func (s *Server) site(schema bool) prepare.Site {
 	return site
 }
 
+func (s *Server) prepareAtStart(opts Options) error {
+	if opts.Unprepared {
+		return nil
+	}
+	return s.prepare(opts.Schema)
+}
+
 // prepare runs the script that factorlock prepare prints.
 func (s *Server) prepare(schema bool) error {
 	script, err := s.site(schema).Script()

@@ -16,7 +16,8 @@ func prepareCommand() *cobra.Command {
 		Long: "Print a script that gives your directory a service account, with exactly its rights. Read it, and run it on the server.\n" +
 			"This command asks the server what it is, without a password, and changes nothing.",
 		Example: `  factorlock prepare > prepare.sh
-  factorlock prepare --url ldaps://dc1.example.com > prepare.ps1`,
+  factorlock prepare --url ldaps://dc1.example.com > prepare.ps1
+  factorlock prepare --undo > undo.sh`,
 	}
 	var site prepare.Site
 	flags := command.Flags()
@@ -32,7 +33,15 @@ func prepareCommand() *cobra.Command {
 	flags.BoolVar(&site.KeepPolicy, "keep-policy", false, "OpenLDAP: leave a lockout policy that never forgets a failure as it is")
 	flags.BoolVar(&site.Protected, "protected-accounts", false, "Samba, Windows: grant the rights on administrators too")
 	flags.BoolVar(&site.NewCertificate, "new-certificate", false, "Samba: replace the certificate that it made for itself, and restart it")
+	flags.BoolVar(&site.Undo, "undo", false, "print a script that removes the records, rights, indexes and service account instead")
+	daemon := &access{config: configFlag(command)}
+	flags.Lookup("config").Usage = "with --undo: the config `file` of the daemon that is asked who is locked"
 	command.RunE = action(func(command *cobra.Command, _ []string) error {
+		for _, flag := range []string{"store", "replicator", "keep-policy", "protected-accounts", "new-certificate"} {
+			if site.Undo && flags.Changed(flag) {
+				return &exitError{exitUsage, fmt.Errorf("--undo removes whatever it finds, so leave out --%s", flag)}
+			}
+		}
 		site.Server = prepare.Server(server.value)
 		site, err := setup.Survey(site)
 		if err != nil {
@@ -51,12 +60,17 @@ func prepareCommand() *cobra.Command {
 		if err != nil {
 			return &exitError{exitUsage, err}
 		}
+		name := "prepare"
+		if site.Undo {
+			name = "undo"
+			sayWhoIsReleased(command, daemon)
+		}
 		if _, err = io.WriteString(command.OutOrStdout(), script); err != nil {
 			return err
 		}
-		how := "as root on the server: sh prepare.sh"
+		how := "as root on the server: sh " + name + ".sh"
 		if site.Server == prepare.Windows {
-			how = `in an elevated PowerShell on a domain controller: .\prepare.ps1`
+			how = `in an elevated PowerShell on a domain controller: .\` + name + ".ps1"
 		}
 		say(command.ErrOrStderr(), "That is a script for %s, with %s. Read it, and then run it %s", site.Server, printable(site.Base), how)
 		return nil

@@ -1,4 +1,5 @@
-// Package prepare writes the script that gives a directory its service account, with exactly the rights that factorlock needs.
+// Package prepare writes the script that gives a directory its service account, with exactly the rights that factorlock needs,
+// and the one that takes them away.
 package prepare
 
 import (
@@ -55,6 +56,8 @@ type Site struct {
 	Protected bool
 	// NewCertificate replaces the certificate that Samba made for itself.
 	NewCertificate bool
+	// Undo asks for the script that takes away what any of the others has added.
+	Undo bool
 }
 
 //go:embed scripts
@@ -98,6 +101,9 @@ func (s Site) Script() (string, error) {
 	}
 	f.SchemaText = strings.TrimSpace(comments.ReplaceAllString(f.SchemaText, ""))
 	f.Rights, f.Unlock = domainRights(s.Schema), unlock
+	if s.Undo {
+		kind.script = "undo-" + kind.script
+	}
 	var script strings.Builder
 	err = scripts.ExecuteTemplate(&script, kind.script, f)
 	return script.String(), err

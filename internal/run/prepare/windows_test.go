@@ -139,3 +139,45 @@ func TestTheManualsIndexIsAddedOnTheSchemaMaster(t *testing.T) {
 	got := powerShell(t, example(t, "active-directory.md", "index"), "./prepare.ps1")
 	wantMatch(t, got.calls, `^Set-ADObject dc1.example.test CN=Lockout-Time,CN=Schema,CN=Configuration,DC=example,DC=test searchFlags=17\n$`)
 }
+
+// Whatever kind of change the script makes must have its counterpart here.
+func TestWindowsUndoTakesAwayEachChange(t *testing.T) {
+	t.Parallel()
+	undo, err := Site{Server: Windows, URL: "ldaps://dc1.child.example.test", Base: childDomain, Undo: true}.Script()
+	if err != nil {
+		t.Fatal(err)
+	}
+	// One file holds both scripts, so that they share the stand-ins.
+	both := func(all bool) string {
+		return "if ($args) {\n" + undo + "} else {\n" + windowsScript(t, childDomain, all) + "}"
+	}
+	for _, all := range []bool{false, true} {
+		got := powerShell(t, both(all), "./prepare.ps1; Note undo; ./prepare.ps1 undo; Note again; ./prepare.ps1 undo")
+		done, undone, _ := strings.Cut(got.calls, "undo\n")
+		undone, again, _ := strings.Cut(undone, "again\n")
+		if got.failed || done == "" || strings.Contains(again, "dsacls") || strings.Contains(undone, "-Clear") != all {
+			t.Fatalf("%s\n%s", got.said, got.calls)
+		}
+		for call := range strings.Lines(done) {
+			switch command, rest, _ := strings.Cut(strings.TrimSpace(call), " "); command {
+			case "New-ADUser":
+				wantMatch(t, undone, regexp.QuoteMeta("Remove-ADUser "+rest)+`\n$`)
+			case "dsacls":
+				grant := regexp.MustCompile(`^(.*?)( /I:\w)? /G ([^:]+):`).FindStringSubmatch(rest)
+				wantMatch(t, undone, regexp.QuoteMeta("dsacls "+grant[1]+" /R "+grant[3])+`\n`)
+			case "ldifde":
+				for _, attribute := range regexp.MustCompile(`(?m)^mayContain: (\w+)`).FindAllStringSubmatch(got.schema, -1) {
+					wantMatch(t, undone, `Set-ADObject dc1.child.example.test CN=with \(`+attribute[1]+`=\*\),`+childDomain+` -Clear `+attribute[1]+`\n`)
+				}
+			case "replicated":
+			default:
+				t.Errorf("nothing undoes %s", call)
+			}
+		}
+		wantMatch(t, got.said, `(?s)What stays:\n- The schema.*factorlock is not there`)
+	}
+	got := powerShell(t, both(false), "./prepare.ps1; $env:FAILS = 'dsacls'; ./prepare.ps1 undo")
+	if !got.failed || strings.Contains(got.calls, "Remove-ADUser") || strings.Contains(got.said, "Finished") {
+		t.Errorf("the account went before its rights: %s\n%s", got.said, got.calls)
+	}
+}

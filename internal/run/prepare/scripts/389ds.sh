@@ -2,7 +2,7 @@
 {{$ipa := eq .Server "freeipa" -}}
 # Prepares {{if $ipa}}FreeIPA{{else}}389 Directory Server{{end}} for factorlock. With replication, run it on every server.
 # Your access rules stay as they are. The database is read-only while a new index is built.
-{{template "start" .}}
+{{block "389ds" .}}{{template "start" .}}
 
 # These come from the environment, if they are set there. So does DIRECTORY_ADMIN_FILE, with the password.
 : "${DIRECTORY_URL:=ldap://localhost}"
@@ -12,7 +12,7 @@
 setting() { search -b cn=config -s base "$1" | value "$1"; }
 DATABASES='cn=ldbm database,cn=plugins,cn=config'
 BACKEND=$(search -b "$DATABASES" -s one "(nsslapd-suffix=$(printf %s "$BASE" | sed 's/\\/\\5c/g'))" cn | value cn)
-[ -n "$BACKEND" ] || fail "no backend has the suffix $BASE"
+[ -n "$BACKEND" ] || fail "no backend has the suffix $BASE"{{end}}
 
 aci() { # ENTRY TARGET NAME RULE
   printf 'aci "factorlock: %s" on %s\n' "$3" "$1"

@@ -1,10 +1,12 @@
 {{define "start" -}}
-# Read it, and then run it as root on the server. It is safe to run again, as after an upgrade.
+# Read it, and then run it as root on the server. It is safe to run again{{if not .Undo}}, as after an upgrade{{end}}.
 set -eu
 BASE='{{.Base}}'
 SERVICE='{{.Account}}'
+{{- if not .Undo}}
 URL='{{.URL}}'
 CA=
+{{- end}}
 
 PATH=$PATH:/usr/sbin
 umask 077
@@ -19,6 +21,7 @@ value() { # ATTRIBUTE: its values, from the LDIF on standard input
     case $name in *::) printf %s "$text" | base64 -d; echo ;; *) printf '%s\n' "$text" ;; esac
   done
 }
+{{- if not .Undo}}
 
 new_password() { # from service.pw, which is made unless it is there
   [ -e service.pw ] || [ -L service.pw ] || (set -C; echo "Fl-$(od -An -N24 -tx1 /dev/urandom | tr -d ' \n')" > service.pw)
@@ -26,6 +29,7 @@ new_password() { # from service.pw, which is made unless it is there
   PASSWORD=$(tr -d '\r' < service.pw)
   [ -n "$PASSWORD" ] || fail "service.pw is empty; remove it"
 }
+{{- end}}
 {{- end}}
 
 {{define "admin" -}}

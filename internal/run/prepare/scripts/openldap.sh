@@ -1,6 +1,6 @@
 #!/bin/sh
 # Prepares OpenLDAP for factorlock. Each access rule goes in front of yours, and "by * break" leaves everyone else to yours.
-{{template "start" .}}
+{{block "openldap" .}}{{template "start" .}}
 
 # These come from the environment, if they are set there. So do DIRECTORY_ADMIN, and DIRECTORY_ADMIN_FILE with its password.
 : "${DIRECTORY_URL:=ldapi:///}"
@@ -25,7 +25,7 @@ done
 [ -n "$DIRECTORY_ADMIN" ] || fail "$DB has no olcRootDN; set DIRECTORY_ADMIN to an account that may add entries"
 {{template "admin" .}}
 
-change() { printf '%s\n' "dn: $DB" 'changetype: modify' "$@" | config ldapmodify > /dev/null; }
+change() { printf '%s\n' "dn: $DB" 'changetype: modify' "$@" | config ldapmodify > /dev/null; }{{end}}
 rule() {
   printf 'access %s\n' "$1"
   old=$(place olcAccess "$1")

@@ -3,7 +3,7 @@
 {{- if .Schema}}
 # It extends the schema, which can't be undone, and has to be done on the schema master.
 {{- end}}
-{{template "start" .}}
+{{block "samba" .}}{{template "start" .}}
 
 need ldbmodify ldb-tools
 setting() { testparm -s --parameter-name="$1" 2>/dev/null; }
@@ -16,7 +16,7 @@ values() { # ATTRIBUTE ARGUMENT...: what ldbsearch finds, with its long lines jo
   sed -e :a -e '$!N;s/\n //;ta' -e 'P;D' "$work/found" | value "$attribute"
 }
 read_one() { (values "$2" -b "$1" -s base) 2>/dev/null || true; }
-[ -n "$(read_one "$BASE" objectSid)" ] || fail "this domain controller doesn't hold $BASE"
+[ -n "$(read_one "$BASE" objectSid)" ] || fail "this domain controller doesn't hold $BASE"{{end}}
 
 # The service account: an ordinary user, whose password doesn't expire
 if [ -n "$(read_one "$SERVICE" objectSid)" ]; then

@@ -3,15 +3,17 @@
 {{- if .Schema}}
 # It extends the forest's schema, which can't be undone. That takes a member of Schema Admins, once for all domains.
 {{- end}}
-$ErrorActionPreference = 'Stop'
+{{block "windows" .}}$ErrorActionPreference = 'Stop'
 $Base = '{{.Base}}'
 $Name = '{{.Name}}'
+{{- if not .Undo}}
 $Parent = '{{.Parent}}'
+{{- end}}
 
 # You may belong to another domain than this machine. One server takes every change, so that each finds the one before.
 $Domain = Get-ADDomain -Current LocalComputer
 if ($Domain.DistinguishedName -ne $Base) { throw "This domain controller doesn't hold $Base" }
-$DC = $Domain.PDCEmulator
+$DC = $Domain.PDCEmulator{{end}}
 {{- if .Schema}}
 
 # The schema for the records: two confidential attributes, which users can neither read nor write

@@ -22,11 +22,13 @@ function Get-ADRootDSE {
 function Get-ADObject {
   [CmdletBinding()] param($Identity, $Properties, $Server = $Forest.Master, $SearchBase, $LDAPFilter)
   if ($Identity) { return @{ DistinguishedName = $Identity; searchFlags = 16 } }
+  if ($SearchBase -like 'DC=child,*') { return @{ DistinguishedName = "CN=with $LDAPFilter,$SearchBase" } }
   if ($SearchBase -ne $Forest.Schema) { throw "Directory object not found: $SearchBase" }
   if ((Test-Path schema.ldif) -and ($Server -eq $Forest.Master -or $Forest.Slept -ge $Forest.Lag)) { @{ Name = 'factorlock-Account' } }
 }
 function Set-ADObject {
-  [CmdletBinding()] param($Identity, $Replace, $Server)
+  [CmdletBinding()] param($Identity, $Replace, $Clear, $Server)
+  if ($Clear) { return Note "Set-ADObject $Server $Identity -Clear $Clear" }
   Note "Set-ADObject $Server $($Identity.DistinguishedName) searchFlags=$($Replace.searchFlags)"
 }
 function Get-ADUser {
@@ -41,6 +43,12 @@ function New-ADUser {
   $Forest.Users["$Server sAMAccountName -eq '$SamAccountName'"] = $User
   if ($Forest.WeakPassword) { throw 'The password does not meet the requirements of the domain' }
   if ($PassThru) { $User }
+}
+function Remove-ADUser {
+  [CmdletBinding(SupportsShouldProcess, ConfirmImpact = 'High')] param($Identity, $Server = $Forest.Master)
+  if (-not $PSCmdlet.ShouldProcess($Identity)) { return }
+  Note "Remove-ADUser $Server $Identity"
+  @($Forest.Users.Keys).Where{ $_ -like "$Server *" -and $Forest.Users[$_].DistinguishedName -eq $Identity }.ForEach{ $Forest.Users.Remove($_) }
 }
 function Read-Host([switch] $AsSecureString, $Prompt) { ConvertTo-SecureString -AsPlainText -Force 'Service-pass-1' }
 function Start-Sleep($Seconds) { $Forest.Slept++; if ($Forest.Slept -eq $Forest.Lag) { Note 'replicated' } }
