@@ -15,6 +15,7 @@ func migrateCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use: "migrate --to directory|sidecar", Short: "Move all records to the other store", Args: cobra.NoArgs,
 		Long: `Move all records to the other store. Stop every daemon first.
+If journal.postgres_url is set, the journal's file moves there too.
 
 No count is lowered and no lock is dropped. It is safe to interrupt, and to run again.`,
 	}
@@ -55,7 +56,11 @@ No count is lowered and no lock is dropped. It is safe to interrupt, and to run 
 		if mode := cfg.Store.Mode; mode != string(capability.Auto) && mode != to.value {
 			say(out, `store.mode is %q: set it to "auto" before you start the daemons.`, mode)
 		}
-		return nil
+		news, err := migration.MoveJournal(command.Context(), cfg.Journal)
+		if news != "" {
+			say(out, "%s", printable(news))
+		}
+		return err
 	})
 	return command
 }

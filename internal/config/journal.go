@@ -5,7 +5,9 @@ import "time"
 // Journal is the [journal] table. It has either a path or a URL.
 type Journal struct {
 	Path, PostgresURL string
-	Keep              time.Duration
+	// FormerPath is the file that PostgreSQL has taken the place of, if that is still there.
+	FormerPath string
+	Keep       time.Duration
 }
 
 // readJournal accepts a missing folder: the daemon runs without its journal, and says so.
@@ -17,7 +19,7 @@ func readJournal(t value, c *Config) *Journal {
 		j.Path = path.file("journal.db")
 		path.failIf(j.Path == c.Store.Path || j.Path == c.Audit.Path, "is also store.path or audit.path; give the journal a file of its own")
 	} else {
-		path.failIf(path.set(), "is set together with postgres_url; keep one")
+		j.FormerPath = path.file("journal.db")
 	}
 	j.Keep = keep.duration(30 * day)
 	keep.failIf(j.Keep < day || j.Keep > 400*day, `is out of range; use "1d" to "400d"`)

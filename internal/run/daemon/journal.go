@@ -51,5 +51,8 @@ func JournalWarnings(ctx context.Context, cfg *config.Config) []string {
 	if err := journal.Check(ctx, journalOptions(cfg.Journal)); err != nil {
 		return []string{fmt.Sprintf("%v; sign-ins work without it", err)}
 	}
+	if path := cfg.Journal.FormerPath; path != "" && journal.HasFile(path) {
+		return []string{"journal.postgres_url is set, but " + path + " still holds the earlier journal, which nothing reads or erases; move it with factorlock migrate, or delete it"}
+	}
 	return nil
 }
