@@ -50,7 +50,8 @@ paths:
       description: >-
         Every other HTTP method works the same, and a body is ignored. Credentials that aren't UTF-8 are read as Latin-1.
         Each refusal of the person is the same 401 with a Basic challenge, after a time that is rounded up to half a second.
-        With a self-service page it has that URL in the header Factorlock-Self-Service, and for a browser is HTML with a link.
+        That is also so for anyone outside the token's forward_auth_group, whose password is neither tried nor counted.
+        With a self-service page a refusal has that URL in the header Factorlock-Self-Service, and for a browser is HTML with a link.
         A request without credentials gets it at once, and counts nothing. 403 means that the web server's token is wrong,
         400 that the entry of X-Forwarded-For that would be believed is no address, and 503 an outage or too long a wait.
       x-role: login

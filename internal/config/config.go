@@ -94,6 +94,8 @@ type Token struct {
 	Name   string
 	Role   Role
 	Secret string
+	// ForwardAuthGroup, if set, is the DN of the group whose members alone pass forward auth.
+	ForwardAuthGroup string
 }
 
 // Metrics is the [metrics] table.

@@ -35,6 +35,7 @@ func readTokens(v value) (tokens []Token) {
 		role := choice(t.key("role").need(`add role = "login", "read", "feed" or "admin"`), RoleLogin, RoleRead, RoleFeed, RoleAdmin)
 		secret := t.secret("secret").needed()
 		token := Token{Name: name.text(""), Role: role, Secret: secret.content}
+		token.ForwardAuthGroup = t.key("forward_auth_group").dn("cn=staff,ou=groups,dc=example,dc=test")
 		name.failIf(utf8.RuneCountInString(token.Name) > maxTokenName || strings.ContainsFunc(token.Name, func(r rune) bool { return !unicode.IsPrint(r) }),
 			"is too long or unprintable; use 1 to %d printable characters", maxTokenName)
 		name.failIf(token.Name != "" && names[token.Name] != "", "is also the name of %s; give each token its own", names[token.Name])

@@ -113,7 +113,7 @@ func TestDefaults(t *testing.T) {
 			Methods: map[lockout.Method]lockout.Limits{"PASSWORD": {MaxFailures: 5, MaxConsecutive: 100}}, PasswordMethod: "PASSWORD",
 			AttemptTimeout: 2 * time.Minute, FlowTimeout: 15 * time.Minute, WaitTimeout: 10 * time.Second,
 		},
-		HTTP:    HTTP{Listen: "127.0.0.1:8389", Tokens: []Token{{"portal", RoleLogin, "hunter2-hunter2-hunter2"}}},
+		HTTP:    HTTP{Listen: "127.0.0.1:8389", Tokens: []Token{{Name: "portal", Role: RoleLogin, Secret: "hunter2-hunter2-hunter2"}}},
 		Metrics: Metrics{Listen: "127.0.0.1:8390"},
 		Proxy:   &Proxy{Listen: "127.0.0.1:1389", FailureDelay: 100 * time.Millisecond, MaxConnections: 4096},
 		Console: &Console{AdminGroup: "cn=desk", SessionTimeout: time.Hour},
@@ -168,7 +168,7 @@ user_filter = "(|(uid=%s)(mail={user}))"
 	equal(t, []string{"ldap://[::1]:389", "ldap://dc1.example.test"}, c.Directory.URLs)
 	equal(t, []string{"sidecar", "unsupported", "", `EXAMPLE\test`, `it’s "hunter2" \`, "(|(uid={user})(mail={user}))"},
 		[]string{c.Store.Mode, c.Store.Fallback, c.Audit.Path, c.Directory.BindDN, c.Directory.BindPassword, c.Directory.UserFilter})
-	equal(t, []Token{{"Büro", RoleAdmin, `hunter2\test#[hunter2`}}, c.HTTP.Tokens)
+	equal(t, []Token{{Name: "Büro", Role: RoleAdmin, Secret: `hunter2\test#[hunter2`}}, c.HTTP.Tokens)
 }
 
 func TestProxyListeners(t *testing.T) {

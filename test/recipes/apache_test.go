@@ -9,6 +9,11 @@ import (
 	"github.com/factorlock/factorlock/testenv"
 )
 
+// keepMemberOf adds OpenLDAP's overlay, and then bob again, so that it sees him.
+const keepMemberOf = `printf '%s\n' 'dn: cn=module{0},cn=config' 'changetype: modify' 'add: olcModuleLoad' 'olcModuleLoad: memberof' '' \
+  "dn: olcOverlay=memberof,$DB" 'changetype: add' 'objectClass: olcMemberOfConfig' | ldapmodify $CONFIG
+printf '%s\n' "dn: cn=helpdesk,$BASE" 'changetype: modify' 'replace: member' "member: uid=bob,ou=people,$BASE" | ldapmodify -x -H $URL -D $ADMIN -y admin.pw`
+
 func TestApache(t *testing.T) {
 	onMachine(t, "apache.md", func(m *machine) {
 		const file = "/etc/apache2/conf-enabled/factorlock.conf"
@@ -37,7 +42,18 @@ func TestApache(t *testing.T) {
 		m.must(err)
 		m.want("the default cache lets a locked user in", signIn(home, "bob", right))
 		m.unlock("bob")
-		m.sh("sed -i 's/^#LDAP/LDAP/' " + file + "; apache2ctl stop; while [ -e /run/apache2/apache2.pid ]; do sleep 0.05; done")
+		const stop = "; apache2ctl stop; while [ -e /run/apache2/apache2.pid ]; do sleep 0.05; done"
+		m.sh("sed -i 's/^#LDAP/LDAP/' " + file + stop)
+
+		m.must(m.directory.RunScript(keepMemberOf))
+		m.sh(`cp `+file+` /run/everyone.conf; sed -i "s|AuthLDAPURL.*|$LINE|" `+file, "LINE="+m.ourGroup(strings.TrimSpace(m.step("group"))))
+		start()
+		m.admitsOnlyBob(func(user, password string) string {
+			request := m.request(http.MethodGet, "/private", user, password)
+			request.URL.Scheme = "http"
+			return m.send(home, request).whole()
+		})
+		m.sh("cp /run/everyone.conf " + file + stop)
 
 		start()
 		m.keeps(promises{

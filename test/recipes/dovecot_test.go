@@ -43,8 +43,8 @@ func TestDovecot(t *testing.T) {
 		m.certificate("localhost", "/etc/dovecot/private")
 		m.Setenv("SSL_CERT_FILE", "/etc/dovecot/private/ca.pem")
 		m.sh(dovecotPackage+"\n"+`printf %s "$SITE" > /etc/dovecot/conf.d/20-site.conf`, "SITE="+dovecotSite)
-		m.startFactorlock(m.step("config"))
 		m.sh(m.step("install"))
+		m.startFactorlock(m.step("config"))
 		m.serve("exec dovecot -F", "starting up")
 
 		var answer string

@@ -70,8 +70,8 @@ func code() string {
 
 func TestFreeRADIUSWithACode(t *testing.T) {
 	onMachine(t, "freeradius.md", func(m *machine) {
-		m.startFactorlock(m.step("config"))
 		m.installFreeRADIUS()
+		m.startFactorlock(m.step("config"))
 		m.sh(m.step("totp"))
 		m.must(m.directory.AddUser("seedless"))
 		var seeds []byte

@@ -33,7 +33,7 @@ for top in etc usr var; do
 done
 mkdir -m 1777 /run/tmp /run/dev
 mount -t tmpfs -o mode=755 dev /run/dev
-cp -a /dev/null /dev/zero /dev/random /dev/urandom /dev/fd /dev/stdout /dev/stderr /run/dev
+cp -a /dev/null /dev/zero /dev/random /dev/urandom /dev/fd /dev/stdin /dev/stdout /dev/stderr /run/dev
 mount --bind /run/dev /dev
 mkdir -p /var/log/test
 hostname machine
@@ -57,7 +57,7 @@ func onMachine(t *testing.T, page string, body func(*machine), packages ...neede
 	if os.Getenv(inside) != "" && os.Getpid() == 1 {
 		m := &machine{T: t, page: page}
 		m.syslog("/dev/log")
-		m.sh("mkdir -p /etc/factorlock; echo $TOKEN > /etc/factorlock/portal-token", "TOKEN="+daemontest.LoginToken)
+		m.sh("mkdir -p /etc/factorlock; groupadd --force factorlock")
 		t.Cleanup(func() {
 			if logs := m.logs(); t.Failed() {
 				t.Logf("the end of the servers' logs:\n%s", logs[max(0, len(logs)-6000):])
@@ -118,6 +118,26 @@ func (m *machine) step(name string) string {
 		m.Fatalf("%s has no step %s", m.page, name)
 	}
 	return string(match[1])
+}
+
+var tokenTable = regexp.MustCompile(`(?m)^\[\[http.tokens]]\nname = "(\w+)"\n(\w+ = .*\n)+`)
+
+// token returns the table, name and secret of the page's own token. One that has none gets the tests' own secret.
+func (m *machine) token() (table, name, secret string) {
+	text, err := os.ReadFile(clone + "/docs/recipes/" + m.page)
+	m.must(err)
+	match := tokenTable.FindStringSubmatch(string(text))
+	if match == nil {
+		return "", "", daemontest.LoginToken
+	}
+	text, err = os.ReadFile("/etc/factorlock/" + match[1] + "-token")
+	m.must(err)
+	return match[0], match[1], strings.TrimSpace(string(text))
+}
+
+func (m *machine) holdsToken(text string) bool {
+	_, _, secret := m.token()
+	return strings.Contains(text, secret)
 }
 
 // addUnpacked puts the files of the packages that unpack.sh fetched in their places.

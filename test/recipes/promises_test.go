@@ -77,6 +77,9 @@ func (m *machine) startDirectory() {
 
 // startDaemon runs factorlock on its default ports, with further tables of config.
 func (m *machine) startDaemon(directoryURL, tables string) *daemontest.Daemon {
+	if table, _, _ := m.token(); !strings.Contains(tables, table) {
+		tables += "\n" + table
+	}
 	path := filepath.Join(m.TempDir(), "config.toml")
 	m.must(os.WriteFile(path, fmt.Appendf(nil, daemonConfig, directoryURL, m.directory.ServiceDN, m.directory.ServicePassword, tables), 0o600))
 	d := daemontest.Launch(m, path)
@@ -148,6 +151,11 @@ func (m *machine) countsAndLocks(p promises) {
 		m.want("a wrong password is refused", !p.signIn(stranger, "alice", secretMark+strconv.Itoa(count)))
 		m.wantCount("alice", "PASSWORD", count, p.seen(stranger))
 	}
+	if _, name, _ := m.token(); name != "" {
+		account, err := m.helpDesk().Status(m.Context(), "alice")
+		m.must(err)
+		m.want("the failure names "+name, account.RecentFailures[0].By == name)
+	}
 	m.want("the guesser is locked out", !p.signIn(stranger, "alice", right))
 	if p.source == "" {
 		m.want("the owner still signs in from home", p.signIn(home, "alice", right))
@@ -160,6 +168,24 @@ func (m *machine) countsAndLocks(p promises) {
 	m.must(err)
 	m.want("a lock applies at once", !p.signIn(home, "alice", right))
 	m.unlock("alice")
+}
+
+// ourGroup puts the group that has only bob in place of a page's.
+func (m *machine) ourGroup(text string) string {
+	return strings.NewReplacer("cn=staff,"+pageBase, m.directory.HelpDeskDN, pageBase, testenv.BaseDN).Replace(text)
+}
+
+// admitsOnlyBob takes a function that returns all that a web server answers.
+func (m *machine) admitsOnlyBob(answer func(user, password string) string) {
+	m.want("a member signs in", strings.HasPrefix(answer("bob", right), "200"))
+	refusal := answer("bob", secretMark)
+	m.want("a wrong password is refused: "+refusal, strings.HasPrefix(refusal, "401"))
+	for _, password := range []string{right, secretMark} {
+		got := answer("alice", password)
+		m.want("an outsider gets the same: "+got, got == refusal)
+	}
+	m.wantCount("alice", "PASSWORD", 0, "")
+	m.unlock("bob")
 }
 
 func (m *machine) passesTextUnchanged(p promises) {
@@ -224,7 +250,8 @@ func (m *machine) logsNoSecret(logged string) {
 		logs += d.Log() + d.Audit()
 	}
 	basic := base64.StdEncoding.EncodeToString([]byte("alice:" + right))
-	for _, secret := range []string{right, secretMark, basic, daemontest.LoginToken} {
+	_, _, token := m.token()
+	for _, secret := range []string{right, secretMark, basic, token} {
 		if before, _, found := strings.Cut(logs, secret); found {
 			m.Errorf("a log holds %s, after: %s", secret, before[max(0, len(before)-600):])
 		}

@@ -10,8 +10,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-
-	"github.com/factorlock/factorlock/internal/dev/daemontest"
 )
 
 // claimed are the headers that a recipe sets or drops. Each is sent with the value forged.
@@ -47,7 +45,7 @@ func (m *machine) wantOnlyTheTruth(a arrival, user, from string) {
 	m.want("the application gets the user's name alone: "+all, slices.Equal(read["Remote-User"], []string{strings.ReplaceAll(user, "%", "%25")}))
 	m.want("the application gets the client's address: "+all, slices.Equal(read["X-Forwarded-For"], []string{from}))
 	m.want("the application gets no claim: "+all, !strings.Contains(all, forged))
-	m.want("the application gets no secret: "+all, read["Authorization"] == nil && !strings.Contains(all, daemontest.LoginToken))
+	m.want("the application gets no secret: "+all, read["Authorization"] == nil && !m.holdsToken(all))
 }
 
 // signInOnWeb posts a form, with claims of another address and another user, and returns the status.
@@ -64,7 +62,7 @@ func (m *machine) signInOnWeb(from, user, password string) int {
 	case got.StatusCode < http.StatusInternalServerError:
 		m.want("a refusal asks again: "+got.Status, got.StatusCode == http.StatusUnauthorized && strings.HasPrefix(got.Header.Get("WWW-Authenticate"), "Basic "))
 	}
-	m.want("the client gets no token", !strings.Contains(fmt.Sprint(got.Header, got.body), daemontest.LoginToken))
+	m.want("the client gets no token", !m.holdsToken(fmt.Sprint(got.Header, got.body)))
 	return got.StatusCode
 }
 

@@ -2,6 +2,7 @@ package recipes
 
 import (
 	"encoding/json"
+	"fmt"
 	"io"
 	"net"
 	"net/http"
@@ -53,6 +54,12 @@ func setBody(request *http.Request, body string) {
 type reply struct {
 	*http.Response
 	body string
+}
+
+// whole leaves out only the time.
+func (r reply) whole() string {
+	r.Header.Del("Date")
+	return fmt.Sprint(r.Status, r.Header, r.body)
 }
 
 // try speaks HTTP/1.1, or HTTP/2 if the request asks for it and the server offers it.

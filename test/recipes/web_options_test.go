@@ -35,6 +35,13 @@ func (m *machine) webOptions(w webServer) {
 		request.Header.Set("X-Real-IP", home)
 		return m.send(from, request).StatusCode == http.StatusOK
 	}})
+
+	m.must(m.daemons[0].Close())
+	m.daemons = nil
+	m.startDaemon(m.directory.URL, m.step("config")+m.ourGroup((&machine{T: m.T, page: "README.md"}).step("group")))
+	m.admitsOnlyBob(func(user, password string) string {
+		return m.send(home, m.request(http.MethodGet, "/", user, password)).whole()
+	})
 }
 
 const pageTables = `

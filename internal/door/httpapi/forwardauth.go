@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"context"
 	"errors"
 	"net/http"
 	"net/netip"
@@ -12,13 +13,18 @@ import (
 	"unicode/utf8"
 
 	"github.com/factorlock/factorlock/client"
+	"github.com/factorlock/factorlock/internal/config"
 	"github.com/factorlock/factorlock/internal/door/browser"
 	"github.com/factorlock/factorlock/internal/door/forwarded"
 	"github.com/factorlock/factorlock/internal/leaf/address"
 	"github.com/factorlock/factorlock/lockout"
 )
 
-const forwardAuthPath = "/v1/forward-auth"
+const (
+	forwardAuthPath = "/v1/forward-auth"
+	// longestName is in bytes, as the engine has it.
+	longestName = 1024
+)
 
 // forwardAuth tells a web server whether to let a request through. Some web servers hand a refusal on to the
 // person as it is, so no answer says anything of an account or of the directory.
@@ -38,7 +44,7 @@ func (s *Server) forwardAuth(w http.ResponseWriter, r *http.Request) {
 		writeProblem(w, problem(client.CodeForbidden, detail))
 		return
 	}
-	name, refusal := s.checkBasic(r, token.Name)
+	name, refusal := s.checkBasic(r, token)
 	s.timed(arrived)
 	if refusal == nil {
 		w.Header().Set("Remote-User", headerText(name))
@@ -58,7 +64,7 @@ func (s *Server) forwardAuth(w http.ResponseWriter, r *http.Request) {
 }
 
 // checkBasic returns the name by which the application is to know the person.
-func (s *Server) checkBasic(r *http.Request, caller string) (nobody string, refusal *client.Error) {
+func (s *Server) checkBasic(r *http.Request, token config.Token) (nobody string, refusal *client.Error) {
 	challenge := problem(client.CodeUnauthenticated, "sign in with your name and password")
 	outage := problem(client.CodeUnavailable, "passwords can't be checked just now; try again in a moment")
 	backend := s.backend.Load()
@@ -75,8 +81,8 @@ func (s *Server) checkBasic(r *http.Request, caller string) (nobody string, refu
 	if !guessed {
 		return nobody, challenge
 	}
-	verdict, account, err := backend.Engine.Try(r.Context(), lockout.Guess{
-		Name: asUTF8(name), Password: asUTF8(password), Origin: lockout.Origin{By: caller, Source: source},
+	verdict, account, err := s.tryAsMember(r.Context(), backend, token.ForwardAuthGroup, lockout.Guess{
+		Name: asUTF8(name), Password: asUTF8(password), Origin: lockout.Origin{By: token.Name, Source: source},
 		RememberFor: backend.RememberFor, OwnName: backend.OwnName,
 	})
 	switch {
@@ -90,6 +96,32 @@ func (s *Server) checkBasic(r *http.Request, caller string) (nobody string, refu
 	}
 	s.logFault(r, err)
 	return nobody, outage
+}
+
+// tryAsMember asks for the group first, so that an outsider's password is never tried, and nothing counts against her.
+func (s *Server) tryAsMember(ctx context.Context, backend *Backend, group string, guess lockout.Guess) (lockout.Verdict, lockout.Account, error) {
+	if group == "" {
+		return backend.Engine.Try(ctx, guess)
+	}
+	// A name that is nobody's goes on to the engine, which counts sprays.
+	entry, member, err := lockout.Entry{}, false, lockout.ErrUnknownUser
+	if guess.Name != "" && len(guess.Name) <= longestName {
+		entry, err = backend.People.Users(nil).Find(ctx, guess.Name, guess.Scope)
+	}
+	if err == nil {
+		if member, err = backend.People.IsMember(ctx, entry.User, group); err == nil && !member {
+			s.logger.Info("refused a user of a token, who is outside its forward_auth_group", "token", guess.Origin.By, "user", entry.DN)
+			return lockout.Verdict{}, lockout.Account{}, lockout.ErrUnknownUser
+		}
+	}
+	if err != nil && !lockout.IsRefusal(err) {
+		return lockout.Verdict{}, lockout.Account{}, err
+	}
+	verdict, account, err := backend.Engine.Try(ctx, guess)
+	if err == nil && (!member || account.ID != entry.ID) {
+		err = lockout.ErrUnknownUser // The name has passed to someone else in between.
+	}
+	return verdict, account, err
 }
 
 // warnIfUnlisted speaks up, once a minute, where a web server names the person and is not believed.

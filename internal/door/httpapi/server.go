@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/factorlock/factorlock/client"
+	"github.com/factorlock/factorlock/directory"
 	"github.com/factorlock/factorlock/internal/config"
 	"github.com/factorlock/factorlock/internal/door/gate"
 	"github.com/factorlock/factorlock/internal/report/feed"
@@ -35,6 +36,8 @@ type Backend struct {
 	RememberFor time.Duration
 	// PageURL is the self-service page's, if there is one.
 	PageURL string
+	// People says who is in a token's group.
+	People *directory.Client
 	// OwnName returns a name that means one user alone.
 	OwnName func(context.Context, lockout.User) (string, error)
 }

@@ -99,6 +99,9 @@ func Advise(ctx context.Context, client *directory.Client, cfg *config.Config) (
 			warn("%s names %s, which has no members that the service account can see, so it lets nobody in; add one, or let that account read member, uniqueMember and memberUid", key, dn)
 		}
 	}
+	for _, token := range cfg.HTTP.Tokens {
+		mustHaveMembers("forward_auth_group of the token "+token.Name, token.ForwardAuthGroup)
+	}
 	if cfg.Console != nil {
 		mustHaveMembers("console.admin_group", cfg.Console.AdminGroup)
 		mustHaveMembers("console.read_group", cfg.Console.ReadGroup)

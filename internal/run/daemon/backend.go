@@ -123,7 +123,7 @@ func (d *Daemon) run(ctx context.Context, b *backend) {
 	b.finishSharing = d.shareSprays(ctx, b.engine)
 
 	mode, vendor := b.plan.Mode, b.client.Info().Vendor
-	d.api.SetBackend(httpapi.Backend{Engine: b.engine, PageURL: d.pageURL(), Journal: d.journal, Feed: b.feed, OwnName: b.client.OwnName, Forwarders: d.started.HTTP.Forwarders, RememberFor: d.started.HTTP.RememberFor, Capabilities: client.Capabilities{
+	d.api.SetBackend(httpapi.Backend{Engine: b.engine, PageURL: d.pageURL(), Journal: d.journal, Feed: b.feed, People: b.client, OwnName: b.client.OwnName, Forwarders: d.started.HTTP.Forwarders, RememberFor: d.started.HTTP.RememberFor, Capabilities: client.Capabilities{
 		Vendor: string(vendor), Product: b.client.Info().Product(),
 		Mode: string(mode), PerMethodCounters: mode != capability.Unsupported, Reason: b.plan.Reason,
 	}})
