@@ -43,6 +43,7 @@ linters:
             - github.com/factorlock/factorlock/internal/leaf/reason
             - github.com/factorlock/factorlock/internal/leaf/turn
             - github.com/factorlock/factorlock/internal/leaf/spray
+            - github.com/factorlock/factorlock/internal/leaf/who
             - github.com/factorlock/factorlock/lockout/internal/rules
           deny:
             - { pkg: github.com/factorlock/factorlock, desc: the rules know no adapter }

@@ -56,11 +56,11 @@ type DirectorySource struct {
 	Process     string `json:"process,omitempty"`
 }
 
-// DirectoryLock is a user whom the directory's own lockout locked Count times.
+// DirectoryLock is a user whom the directory's own lockout locked Count times for one source.
 type DirectoryLock struct {
 	User string `json:"user"`
 	DN   string `json:"dn"`
-	// DirectorySource brought about the last lock, which was at Last. It names none for factorlock's own binds.
+	// DirectorySource has the time of its last lock as Last. It names none for factorlock's own binds.
 	DirectorySource
 }
 

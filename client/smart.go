@@ -94,6 +94,8 @@ const (
 type Diagnosis struct {
 	Cause Cause  `json:"cause"`
 	Text  string `json:"text"`
+	// Unsure says that the failures fit both the owner and an attacker.
+	Unsure bool `json:"unsure,omitempty"`
 }
 
 // Block is a source or a password that failed on many accounts, and that one daemon refuses to strangers.

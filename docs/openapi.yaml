@@ -394,7 +394,9 @@ paths:
       summary: What happened on every daemon of the journal, and whether to enforce
       description: Without [journal], the answer is the problem unsupported. Each list has up to 1,000 items, those that matter most first.
       x-role: read
-      parameters: [{ name: since, in: query, schema: { type: string, format: date-time }, description: By default a week ago }]
+      parameters:
+        - { name: since, in: query, schema: { type: string, format: date-time }, description: By default a week ago }
+        - { name: offset, in: query, schema: { type: integer, minimum: 0 }, description: "Leaves off so many items of each list, which ends at 20,000" }
       responses:
         "200":
           description: The report
@@ -410,9 +412,10 @@ paths:
       parameters:
         - { name: source, in: path, required: true, schema: { type: string, maxLength: 256 }, description: "An address, a network with its slash, or a source's text" }
         - { name: since, in: query, schema: { type: string, format: date-time }, description: By default all that is kept }
+        - { name: offset, in: query, schema: { type: integer, minimum: 0 }, description: Leaves off so many items of each list }
       responses:
         "200":
-          description: Up to 1,000 pairs of a user and a source, those with the most failed tries first
+          description: Up to 1,000 pairs of a user and a source; first those that passed anything, then by their failed tries
           content:
             application/json:
               schema:
@@ -426,6 +429,9 @@ paths:
                   unknown_tries: { type: integer }
                   directory: { type: array, description: "Failures in domain controllers' logs. Windows can log one try twice.", items: { $ref: "#/components/schemas/DirectorySource" } }
                   directory_total: { type: integer }
+                  directory_unknown_names: { type: integer }
+                  directory_unknown_tries: { type: integer }
+                  offset: { type: integer }
                   gaps: { type: integer, description: "How many the journal has in that time; the report lists them" }
                   users:
                     type: array
@@ -436,7 +442,8 @@ paths:
                         user: { type: string }
                         dn: { type: string }
                         source: { type: string }
-                        sign_ins: { type: integer, description: Right passwords }
+                        sign_ins: { type: integer, description: A flow counts once it completes }
+                        right_passwords: { type: integer, description: Also in flows that never completed }
                         passed: { type: integer, description: Successes of other methods }
                         failures: { type: integer }
                         repeats: { type: integer }
@@ -656,7 +663,8 @@ components:
         until: { $ref: "#/components/schemas/Time" }
         enforcing: { type: boolean, description: For this daemon }
         trial_days: { type: integer, description: Days in UTC with a sign-in in a trial run }
-        sign_ins: { type: integer, description: Right passwords }
+        offset: { type: integer }
+        sign_ins: { type: integer, description: A flow counts once it completes }
         failures: { type: integer, description: Without repeats }
         repeats: { type: integer }
         refused: { type: integer, description: "Tries that a lock, a wait or a block stopped, and names that match nobody" }
@@ -680,10 +688,10 @@ components:
               last: { $ref: "#/components/schemas/Time" }
               finding:
                 type: string
-                enum: [attacker, mended, crowd, new_place, familiar_place, any_place]
+                enum: [attacker, sprayed, mended, crowd, new_place, familiar_place, any_place]
                 description: >-
-                  What it probably was. The verdict passes over the first three: a guessed password, a source that the config has
-                  listed since, and one that the verdict's lines list. any_place is for a policy without familiar sources.
+                  What it probably was. The verdict passes over the first four: an attacker's source; a sprayed password, from the
+                  sprayer or its owner; a source that the config has listed since; and one that the verdict's lines list. any_place is for a policy without familiar sources.
         exposed:
           type: array
           description: Users who need a new password, also from before since
@@ -721,12 +729,13 @@ components:
               also_by: { type: string, description: A second door }
               users: { type: integer }
               outsiders: { type: integer, description: Names that failed there and never signed in there }
-              list: { type: string, enum: [trusted, shared, shared_names], description: "The key of [smart] that probably fits; absent if none can hold it" }
+              attacked: { type: boolean, description: Attackers seem to come through it }
+              list: { type: string, enum: [trusted, shared, shared_names], description: "The key of [smart] that probably fits; absent if none can hold it, or if both could" }
+        attacks: { type: array, items: { $ref: "#/components/schemas/Attack" } }
+        unclear: { type: array, description: "These fit an attacker, and also an owner or her old device", items: { $ref: "#/components/schemas/Attack" } }
         attackers:
           type: array
-          description: >-
-            Sources with ten or more tries and no sign-in, or that failed on ten or more names and over four times as many as signed in.
-            A crowd or a listed source through which attackers come is none.
+          description: The attacks of the kind address, once more
           items:
             type: object
             additionalProperties: false
@@ -746,7 +755,7 @@ components:
               from: { $ref: "#/components/schemas/Time" }
               until: { $ref: "#/components/schemas/Time" }
               events: { type: integer }
-        directory_locks: { type: array, description: "Whom the directory locked, how often, and from where the last time", items: { $ref: "#/components/schemas/DirectorySource" } }
+        directory_locks: { type: array, description: "Whom the directory locked, and how often for each source", items: { $ref: "#/components/schemas/DirectorySource" } }
         directory_attackers: { type: array, description: Sources that failed on ten or more names at the domain controllers, items: { $ref: "#/components/schemas/DirectorySource" } }
         totals: { type: object, description: "By list, its length without the limit", additionalProperties: { type: integer } }
         stranger_names:
@@ -769,6 +778,26 @@ components:
             text: { type: string }
             steps: { type: array, items: { type: string } }
             config: { type: array, items: { type: string }, description: "Lines for [smart], with what it lists already" }
+    Attack:
+      type: object
+      description: Tries that belong together. Those of a spray can be in two, by their password and by their address or network.
+      additionalProperties: false
+      required: [kind, names, count, signed_in, last]
+      properties:
+        kind:
+          type: string
+          enum: [address, network, password, account, through, codes]
+          description: through is an application that people sign in through; codes is a right password after which a later factor failed
+        source: { type: string, description: The source or network that holds all its tries }
+        user: { type: string, description: Where they are all on one }
+        dn: { type: string }
+        password: { type: string, description: "A random name, with which the IDs of that password's blocks begin" }
+        directory: { type: boolean, description: Known from a domain controller's log }
+        names: { type: integer, description: Invented ones too }
+        count: { type: integer, description: Refused tries too }
+        sources: { type: integer }
+        signed_in: { type: integer, description: "Users as whom it got in, where that can be told from their own sign-ins" }
+        last: { $ref: "#/components/schemas/Time" }
     BulkUser:
       type: object
       additionalProperties: false
@@ -879,6 +908,7 @@ components:
           properties:
             cause: { type: string, enum: [stale_password, guessing, password_known, sprayed_password, blocked, typing, admin, directory] }
             text: { type: string }
+            unsure: { type: boolean, description: The failures fit both the owner and an attacker }
     Problem:
       type: object
       additionalProperties: false

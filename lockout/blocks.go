@@ -17,7 +17,7 @@ func (e *Engine) sprayLimits() (_ spray.Limits, on bool) {
 }
 
 func blockFrom(b spray.Block) *Block {
-	return &Block{ID: b.ID, Kind: BlockKind(b.Kind), Source: b.Source, Accounts: b.Accounts, Stopped: b.Stopped, Since: b.Since, Last: b.Last, Until: b.Until}
+	return &Block{ID: b.ID, Kind: BlockKind(b.Kind), Source: b.Source, Password: b.Password, Accounts: b.Accounts, Stopped: b.Stopped, Since: b.Since, Last: b.Last, Until: b.Until}
 }
 
 // Blocks lists the blocks in force, the last tried first.

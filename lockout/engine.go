@@ -53,6 +53,7 @@ type Engine struct {
 	parties             turn.Parties[partyKey, finding]
 	remembered          remembered
 	lockedCache         lockedCache
+	retries             retries
 	sprays              atomic.Pointer[spray.Watcher]
 	sprayLog            SprayLog
 	backlog             backlog
@@ -71,7 +72,7 @@ func New(options Options) (*Engine, error) {
 		observer: options.Observe, clock: options.Now, sprayLog: options.SprayLog,
 	}
 	e.sprays.Store(spray.New(e.now))
-	e.writes.seed, e.failedBinds.seed = maphash.MakeSeed(), maphash.MakeSeed()
+	e.writes.seed, e.failedBinds.seed, e.retries.seed = maphash.MakeSeed(), maphash.MakeSeed(), maphash.MakeSeed()
 	e.slots.slots, e.backlog.users = map[string]*slot{}, map[string]*userBacklog{}
 	e.remembered.users = newRemembered()
 	if e.clock == nil {
@@ -133,7 +134,7 @@ func checkOrigin(o Origin) error {
 }
 
 // turnedAway reports an attempt that got no verdict, and returns err. The name is for one that has no user.
-func (e *Engine) turnedAway(user User, name string, method Method, origin Origin, err error) error {
+func (e *Engine) turnedAway(user User, name, password string, method Method, origin Origin, err error) error {
 	if err == nil || errors.Is(err, context.Canceled) {
 		return err
 	}
@@ -146,6 +147,9 @@ func (e *Engine) turnedAway(user User, name string, method Method, origin Origin
 		event.Result, event.Reason, event.Err = Errored, "unavailable", err
 	case user.ID == "":
 		event.NameTag = e.NameTag(name)
+	}
+	if event.Result == Refused {
+		event.NewPassword, event.SamePassword = e.retries.note(cmp.Or(user.ID, name), origin.Source, password)
 	}
 	e.publish(event)
 	return err

@@ -162,7 +162,7 @@ func (e *Engine) Complete(ctx context.Context, flowID string, origin Origin) (Ac
 		return s.completed(ctx, c, done, account)
 	}
 	if f.Page {
-		err = e.turnedAway(s.User, "", "", c.Origin, err)
+		err = e.turnedAway(s.User, "", "", "", c.Origin, err)
 	}
 	return account, err
 }
@@ -173,6 +173,9 @@ func (s *subject) completed(ctx context.Context, c rules.Caller, done rules.Comp
 	// Whoever has a mailbox must not clear his source's name with it.
 	if done.Proved && !c.Flow.Page {
 		e.signedIn(rules.Attempt{Caller: c}.Sighting(e.policy.Load(), s.User, "", ""))
+	}
+	if done.Proved && c.Flow.Kind == Login {
+		e.observe(Event{Kind: EventSignIn, Time: e.now(), User: s.User, Origin: c.Origin})
 	}
 	if done.Unlock == nil {
 		return account, nil

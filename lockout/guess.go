@@ -184,5 +184,5 @@ func (g *guess) conclude(ctx context.Context, verdict Verdict) (_ Verdict, err e
 func (g *guess) view(l rules.Ledger) Account { return l.Account(g.caller, g.Brief) }
 
 func (g *guess) turnedAway(err error) error {
-	return g.engine.turnedAway(g.User, "", g.method, g.caller.Origin, err)
+	return g.engine.turnedAway(g.User, "", g.Password, g.method, g.caller.Origin, err)
 }

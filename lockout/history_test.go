@@ -16,6 +16,31 @@ func describeHistory(lines []HistoryLine) string {
 	return strings.Join(words, "; ")
 }
 
+func TestACauseSaysWhenItFitsBoth(t *testing.T) {
+	for name, test := range map[string]struct {
+		tries  map[string]string
+		cause  Cause
+		unsure bool
+	}{
+		"typos at home":            {map[string]string{"home": "a b"}, CauseTyping, false},
+		"and a stranger's guesses": {map[string]string{"home": "a", "evil": "b"}, CauseTyping, true},
+		"one new place":            {map[string]string{"hotel": "a b c"}, CauseGuessing, true},
+		"a new place each time":    {map[string]string{"hotel": "a", "evil": "b", "elsewhere": "c"}, CauseGuessing, false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			inWorld(t, smart(thirdLocks()), func(t *testing.T, w *world) {
+				w.tries("home", "right", "success")
+				for place, passwords := range test.tries {
+					w.tries(place, passwords, "failure")
+				}
+				if d := w.status().Diagnosis; d == nil || d.Cause != test.cause || d.Unsure != test.unsure {
+					t.Errorf("got %+v, want %+v", d, test)
+				}
+			})
+		})
+	}
+}
+
 func TestHistoryOutlivesASignInAndAnUnlockFor30Days(t *testing.T) {
 	inWorld(t, smart(thirdLocks()), func(t *testing.T, w *world) {
 		for _, step := range []string{"home right", "home old", "home old old old", "home right", "evil a b c", "evil d e"} {

@@ -173,6 +173,8 @@ const (
 	EventAllow           = rules.EventAllow
 	EventWait            = rules.EventWait
 	EventClear           = rules.EventClear
+	EventSignIn          = rules.EventSignIn
+	EventSpray           = rules.EventSpray
 )
 
 // The reasons of events.

@@ -64,7 +64,7 @@ func (e *Engine) StartMailed(ctx context.Context, v Visit, origin Origin) (strin
 		_, err = s.apply(nil, func(l rules.Ledger) error { return l.Start(e.callerIn(f, origin)) })
 	}
 	if err != nil {
-		return "", e.turnedAway(v.User, "", "", origin, err)
+		return "", e.turnedAway(v.User, "", "", "", origin, err)
 	}
 	for _, method := range policy.SelfService.Require {
 		if policy.Methods[method].Mailed {

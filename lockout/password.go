@@ -94,7 +94,7 @@ func (e *Engine) Try(ctx context.Context, guess Guess) (_ Verdict, _ Account, er
 func (e *Engine) try(ctx context.Context, tried Guess) (Verdict, Account, error) {
 	policy := e.policy.Load()
 	if known := e.lockedCache.get(tried, policy, &e.writes, e.now); known != nil {
-		return Verdict{}, known.account, e.turnedAway(known.account.User, "", policy.PasswordMethod, tried.Origin, known.err)
+		return Verdict{}, known.account, e.turnedAway(known.account.User, "", tried.Password, policy.PasswordMethod, tried.Origin, known.err)
 	}
 	g, readAt := &guess{Guess: tried, arrived: time.Now()}, e.writes.mark()
 	defer g.party.Leave()

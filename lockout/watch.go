@@ -83,17 +83,27 @@ func (e *Engine) announce(news spray.News) {
 		}
 		e.observe(event)
 	}
+	if spread := news.Spread; spread != nil {
+		block := &Block{Kind: BlockPassword, Password: spread.Password, Accounts: spread.Accounts}
+		for _, user := range spread.Earlier {
+			e.observe(Event{Kind: EventSpray, Time: e.now(), User: User(user), Block: block})
+		}
+		e.observe(Event{Kind: EventSpray, Time: e.now(), User: User(spread.User), Origin: Origin{By: spread.Origin.By, Source: spread.Origin.Source}, Block: block})
+	}
 	for _, hit := range news.Hits {
 		e.raiseAlarm(hit)
 	}
 }
 
-// raiseAlarm is for a user whom a sprayed password has opened, perhaps some time ago. The change to the record is
+// raiseAlarm is for a user whom a spray has opened, perhaps some time ago. The change to the record is
 // owed, so it comes before anything else about that user, and costs the sprayer's request no wait.
 func (e *Engine) raiseAlarm(hit spray.Hit) {
 	user, origin := User(hit.User), Origin{By: hit.Origin.By, Source: hit.Origin.Source}
 	if hit.New {
-		e.observe(Event{Kind: EventSprayedPassword, Time: e.now(), User: user, Method: e.policy.Load().PasswordMethod, Origin: origin, Block: blockFrom(hit.Block)})
+		e.observe(Event{
+			Kind: EventSprayedPassword, Time: e.now(), User: user, Method: e.policy.Load().PasswordMethod, Origin: origin,
+			Block: blockFrom(hit.Block), Stranger: hit.Stranger,
+		})
 	}
 	if !e.stateless() {
 		e.owe(&pending{entry: e.subject(user).seenEntry, change: change{rule: func(l rules.Ledger) error { l.Sprayed(hit); return nil }}})
@@ -117,5 +127,5 @@ func (e *Engine) notFound(name, password string, method Method, origin Origin, e
 			e.saw(seen, Verdict{Result: Failure})
 		}
 	}
-	return e.turnedAway(User{}, name, method, origin, err)
+	return e.turnedAway(User{}, name, password, method, origin, err)
 }

@@ -4,10 +4,13 @@ import (
 	"encoding/csv"
 	"io"
 	"regexp"
+	"slices"
 	"strconv"
 	"time"
 
 	"github.com/factorlock/factorlock/client"
+	"github.com/factorlock/factorlock/internal/report/findings"
+	"github.com/factorlock/factorlock/internal/report/words"
 )
 
 // formulaStart also matches after a semicolon, at which many countries' spreadsheets begin a new cell.
@@ -49,8 +52,18 @@ func reportRows(r client.Report) [][]string {
 	for _, s := range r.Stale {
 		add(reportRow{list: "stale", user: s.User, source: s.Source, by: s.By, count: s.Count, last: s.Last})
 	}
-	for _, a := range r.Attackers {
-		add(reportRow{list: "attackers", source: a.Source, count: a.Count, names: a.Names, last: a.Last})
+	attack := func(list string, a client.Attack) {
+		detail := findings.What(a)
+		if a.SignedIn > 0 {
+			detail += "; got in as " + words.Count(a.SignedIn, "user")
+		}
+		add(reportRow{list: list, user: a.User, source: a.Source, count: a.Count, names: a.Names, detail: detail, last: a.Last})
+	}
+	for _, a := range r.Attacks {
+		attack(map[bool]string{true: "attackers", false: "attacks"}[a.Kind == client.AttackAddress], a)
+	}
+	for _, a := range r.Unclear {
+		attack("unclear", a)
 	}
 	for _, l := range r.DirectoryLocks {
 		add(reportRow{list: "directory_locks", user: l.User, source: l.Source, by: l.Protocol, count: l.Count, last: l.Last})
@@ -61,21 +74,34 @@ func reportRows(r client.Report) [][]string {
 	for _, g := range r.Gaps {
 		add(reportRow{list: "gaps", count: g.Events, detail: g.Cause + " from " + timestamp(g.From), last: g.Until})
 	}
+	for _, day := range r.StrangerNames.UnusualDays {
+		add(reportRow{list: "unusual_days", names: day.Names, detail: day.Day})
+	}
+	for _, step := range slices.Concat(r.Verdict.Steps, r.Verdict.Config) {
+		add(reportRow{list: "steps", detail: step})
+	}
 	add(reportRow{list: "verdict", detail: r.Verdict.Text, last: r.Until})
 	return rows
 }
 
 func sourceRows(a client.SourceActivity) [][]string {
-	rows := [][]string{{"user", "source", "sign_ins", "passed", "failures", "repeats", "refused", "first", "last", "protocol"}}
+	rows := [][]string{{"user", "source", "sign_ins", "passed", "failures", "repeats", "refused", "first", "last", "protocol", "right_passwords", "unknown_names"}}
 	for _, u := range a.Users {
 		row := []string{u.User, u.Source}
 		for _, n := range []int{u.SignIns, u.Passed, u.Failures, u.Repeats, u.Refused} {
 			row = append(row, strconv.Itoa(n))
 		}
-		rows = append(rows, append(row, timestamp(u.First), timestamp(u.Last), ""))
+		rows = append(rows, append(row, timestamp(u.First), timestamp(u.Last), "", strconv.Itoa(u.RightPasswords), ""))
 	}
 	for _, f := range a.Directory {
-		rows = append(rows, []string{f.User, f.Source, "", "", strconv.Itoa(f.Count), "", "", "", timestamp(f.Last), f.Protocol})
+		rows = append(rows, []string{f.User, f.Source, "", "", strconv.Itoa(f.Count), "", "", "", timestamp(f.Last), f.Protocol, "", ""})
+	}
+	// A row without a user stands for the names that match nobody.
+	if a.UnknownTries > 0 {
+		rows = append(rows, []string{"", "", "", "", "", "", strconv.Itoa(a.UnknownTries), "", "", "", "", strconv.Itoa(a.UnknownNames)})
+	}
+	if a.DirectoryUnknownTries > 0 {
+		rows = append(rows, []string{"", "", "", "", strconv.Itoa(a.DirectoryUnknownTries), "", "", "", "", "", "", strconv.Itoa(a.DirectoryUnknownNames)})
 	}
 	return rows
 }

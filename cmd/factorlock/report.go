@@ -22,9 +22,9 @@ func reportCommand() *cobra.Command {
 		Use: "report", Short: "Say what happened at the whole site, and whether to enforce", Args: takes("no argument; give a time with --since", cobra.NoArgs),
 		Example: "  factorlock report\n  factorlock report --since 30d --csv > report.csv",
 	}
-	return journalCommand(command, "7d", func(command *cobra.Command, d desk, _ []string, since time.Time) (answer, error) {
-		r, err := d.SiteReport(command.Context(), since)
-		return answer{r, reportRows(r), func(out io.Writer) { printReport(out, r) }}, err
+	return journalCommand(command, "7d", func(command *cobra.Command, d desk, _ []string, q findings.Question) (answer, error) {
+		r, err := d.SiteReportAt(command.Context(), q.Since, q.Offset)
+		return answer{r, reportRows(r), findings.Sections(r), func(out io.Writer) { printReport(out, r) }}, err
 	})
 }
 
@@ -33,16 +33,16 @@ func sourceCommand() *cobra.Command {
 		Use: "source ADDRESS|NETWORK|TEXT", Short: "List who signed in or failed from somewhere", Args: takes("one address, network or source", cobra.ExactArgs(1)),
 		Example: "  factorlock source 203.0.113.66\n  factorlock source 203.0.113.0/24 --since 2d",
 	}
-	return journalCommand(command, "all that the journal keeps", func(command *cobra.Command, d desk, args []string, since time.Time) (answer, error) {
+	return journalCommand(command, "all that the journal keeps", func(command *cobra.Command, d desk, args []string, q findings.Question) (answer, error) {
 		sought := strings.TrimSpace(args[0])
 		if sought == "" {
 			return answer{}, &exitError{exitUsage, errors.New("the source is empty; give an address, a network or a source's text")}
 		}
-		a, err := d.Source(command.Context(), sought, since)
-		return answer{a, sourceRows(a), func(out io.Writer) {
+		a, err := d.SourceAt(command.Context(), sought, q.Since, q.Offset)
+		sections := findings.SourceSections(a)
+		return answer{a, sourceRows(a), sections, func(out io.Writer) {
 			say(out, "%s, since %s", printable(sought), clock(&a.Since, ""))
-			printSection(out, findings.SourceSection(a))
-			for _, section := range findings.DirectorySections(a) {
+			for _, section := range sections {
 				printSection(out, section)
 			}
 		}}, err
@@ -51,17 +51,19 @@ func sourceCommand() *cobra.Command {
 
 // answer is one answer of the journal, in its three forms.
 type answer struct {
-	json any
-	csv  [][]string
-	text func(io.Writer)
+	json     any
+	csv      [][]string
+	sections []findings.Section
+	text     func(io.Writer)
 }
 
-func journalCommand(command *cobra.Command, defaultSince string, ask func(*cobra.Command, desk, []string, time.Time) (answer, error)) *cobra.Command {
+func journalCommand(command *cobra.Command, defaultSince string, ask func(*cobra.Command, desk, []string, findings.Question) (answer, error)) *cobra.Command {
 	var since time.Time
 	command.Flags().Var(pastTime{&since}, "since", "look back to then, such as 12h, 30d or 2026-01-02 (default: "+defaultSince+")")
+	offset := command.Flags().Uint32("offset", 0, "leave off so many rows of each list; an answer has up to 1,000")
 	asCSV := command.Flags().Bool("csv", false, "print CSV")
 	deskCommand(needs(config.RoleRead, command), func(command *cobra.Command, d desk, args []string) error {
-		a, err := ask(command, d, args, since)
+		a, err := ask(command, d, args, findings.Question{Since: since, Offset: int(*offset)})
 		switch out := command.OutOrStdout(); {
 		case client.CodeOf(err) == client.CodeInvalidRequest:
 			return &exitError{exitUsage, err}
@@ -70,6 +72,11 @@ func journalCommand(command *cobra.Command, defaultSince string, ask func(*cobra
 		case d.json:
 			return printJSON(out, a.json)
 		case *asCSV:
+			for _, s := range a.sections {
+				if s.Next() > 0 {
+					say(command.ErrOrStderr(), "%s: %s", s.Title, extentOf(s))
+				}
+			}
 			return printCSV(out, a.csv)
 		default:
 			a.text(out)
@@ -114,12 +121,17 @@ func printSection(out io.Writer, s findings.Section) {
 		}
 		list.print(out)
 	}
-	if s.Total > len(s.Rows) {
-		say(out, "  These are the first %d of %d. --json and --csv list up to 1,000.", len(s.Rows), s.Total)
-	}
+	sayWrapped(out, "  ", extentOf(s))
 	for _, note := range s.Notes {
 		sayWrapped(out, "  - ", note)
 	}
+}
+
+func extentOf(s findings.Section) string {
+	if next := s.Next(); next > 0 {
+		return fmt.Sprintf("%s --offset %d gives the next.", s.Extent(), next)
+	}
+	return s.Extent()
 }
 
 func cellText(cell findings.Cell) string {

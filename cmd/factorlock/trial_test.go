@@ -147,8 +147,8 @@ func TestTheReportOfATrialWeekSaysWhatToConfigure(t *testing.T) {
 
 	report := s.report()
 	s.wants(report, "u5 192.0.2.55 portal 1 locked at a new place", "u28 127.0.0.1 proxy 1 blocked in a crowd", "u29 "+trialOffice+" portal 1 locked in a crowd",
-		"alice 203.0.113.66 portal 1 blocked an attacker", "alice has a password that is being sprayed", "u3 192.0.2.33 portal 55",
-		trialOffice+" 30 portal 0 an office trusted", "127.0.0.1 30 proxy 130 an application shared", "203.0.113.66 30 30 1 user", "203.0.113.9 2 18 nobody",
+		"alice 203.0.113.66 portal 1 blocked an attacker", "alice has a password that a spray has tried", "u3 192.0.2.33 portal 55",
+		trialOffice+" 30 portal 0 an office trusted", "127.0.0.1 30 proxy 130 an application, with attackers shared", "203.0.113.66 - 30 30 1 user", "203.0.113.9 - 2 18 nobody",
 		"which was probably a spray", "no daemon wrote to it", "Verdict Don't enforce yet: the config doesn't list")
 	pasted := strings.Join(regexp.MustCompile(`(?m)^ +\w+ = \[.*\]$`).FindAllString(report, -1), "\n")
 	s.reloadWith("[smart]", "[smart]\n"+pasted)

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/factorlock/factorlock/internal/leaf/address"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -47,8 +48,11 @@ func stopsSprays(policy lockout.Policy) bool {
 }
 
 type blocksPage struct {
-	Blocks     blockList
-	On, Lifted bool
+	Blocks blockList
+	On     bool
+	// Lifted is the ID of the block that has just gone.
+	Lifted  string
+	Exposed []shown
 	// Source narrows the list.
 	Source string
 }
@@ -56,18 +60,25 @@ type blocksPage struct {
 func (c *console) showBlocks(w http.ResponseWriter, r *http.Request, m *member) {
 	blocks, lifted := c.Engine.Blocks(), r.URL.Query().Get("lifted")
 	page := blocksPage{
-		On: stopsSprays(c.Engine.Policy()), Source: strings.TrimSpace(r.URL.Query().Get("source")),
-		Lifted: lifted != "" && !slices.ContainsFunc(blocks, func(b lockout.Block) bool { return b.ID == lifted }),
+		On: stopsSprays(c.Engine.Policy()), Source: strings.TrimSpace(r.URL.Query().Get("source")), Exposed: c.exposed(r),
+	}
+	if !slices.ContainsFunc(blocks, func(b lockout.Block) bool { return b.ID == lifted }) {
+		page.Lifted = lifted
 	}
 	page.Blocks = newBlockList(slices.DeleteFunc(blocks, func(b lockout.Block) bool { return !covers(b.Source, page.Source) }), maxBlocksListed)
 	c.render(w, http.StatusOK, blocksTemplate, frame{Title: "Blocks", Member: m, Page: page})
 }
 
-// covers also finds an IPv6 address in its /64.
+// covers takes the start of a source, an address in any spelling, or a network.
 func covers(source, sought string) bool {
-	network, _ := netip.ParsePrefix(source)
-	address, _ := netip.ParseAddr(sought)
-	return strings.HasPrefix(source, sought) || network.Contains(address)
+	networkOf := func(text string) netip.Prefix {
+		if network, err := netip.ParsePrefix(text); err == nil {
+			return network
+		}
+		ip := address.Untranslated(address.OfSource(text))
+		return netip.PrefixFrom(ip, ip.BitLen())
+	}
+	return strings.HasPrefix(source, sought) || networkOf(source).Overlaps(networkOf(sought))
 }
 
 func (c *console) liftBlock(w http.ResponseWriter, r *http.Request, m *member) {

@@ -18,7 +18,7 @@ func TestBlocksAreShownAndLifted(t *testing.T) {
 	d.sprayPassword("Winter2026", 25)
 	overview := v.get("/console/").shows(http.StatusOK, "1 Blocked sources", "1 Blocked passwords", "15 attempts that a block stopped")
 	for _, page := range []answer{overview, v.get("/console/blocks")} {
-		page.shows(http.StatusOK, "<b id=x> U+202E a source 30 accounts 10 attempts stopped", "A password from any source 25 accounts 5 attempts stopped").
+		page.shows(http.StatusOK, "<b id=x> U+202E a source 30 accounts 10 attempts stopped", "from any source 25 accounts 5 attempts stopped").
 			lacks("Winter2026", "<b ", "\u202e")
 	}
 	v.get("/console/blocks?lifted=" + d.engine.Blocks()[0].ID).lacks("Done.")

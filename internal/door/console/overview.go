@@ -14,7 +14,8 @@ import (
 const pageSize = 25
 
 type overviewPage struct {
-	Locked lockList
+	Exposed []shown
+	Locked  lockList
 	// WouldLock is nil outside a trial run.
 	WouldLock *lockList
 	// Blocks is nil unless spraying is stopped.
@@ -30,6 +31,8 @@ type lockList struct {
 	// These count the locks of all pages by scope, and the accounts that only wait.
 	Everyone, Strangers, Sources, Waiting int
 	Rows                                  []lockRow
+	// Uneasy keeps an empty list from looking like good news while someone is exposed.
+	Uneasy bool
 	// FirstURL and NextURL are empty where there is no such page.
 	FirstURL, NextURL string
 	Err               error
@@ -57,13 +60,17 @@ func (c *console) showOverview(w http.ResponseWriter, r *http.Request, m *member
 		Chart:  c.chart(r, policy),
 	}
 	page.Sides = page.Locked.Sides
+	if page.Smart {
+		page.Exposed = c.exposed(r)
+		page.Locked.Uneasy = page.Exposed != nil
+	}
 	if stopsSprays(policy) {
 		page.Blocks = new(newBlockList(c.Engine.Blocks(), blocksAtAGlance))
 	}
 	err := page.Locked.Err
 	if policy.Trial && !c.Health().Unsupported() {
 		page.WouldLock = new(c.list(r, m, policy, true))
-		err = errors.Join(err, page.WouldLock.Err)
+		page.WouldLock.Uneasy, err = page.Locked.Uneasy, errors.Join(err, page.WouldLock.Err)
 	}
 	status := http.StatusOK
 	if err != nil {

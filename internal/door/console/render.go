@@ -24,7 +24,7 @@ var (
 	blockTemplate     = parsePage("block.html", "sections.html")
 	userTemplate      = parsePage("user.html", "state.html", "history.html", "familiar.html", "counters.html", "actions.html", "sections.html")
 	searchTemplate    = parsePage("search.html")
-	blocksTemplate    = parsePage("blocks.html", "blocklist.html")
+	blocksTemplate    = parsePage("blocks.html", "blocklist.html", "sections.html")
 	unlockAllTemplate = parsePage("unlockall.html")
 	unlockRunTemplate = parsePage("unlockrun.html")
 	problemTemplate   = parsePage("problem.html")

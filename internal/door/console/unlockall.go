@@ -37,6 +37,8 @@ type unlockAllPage struct {
 	PassedOver, Exposed []lockout.User
 	// AtMost says that Total may count accounts that will be passed over.
 	AtMost bool
+	// Left counts the locked accounts that a dry run did not select.
+	Left   int
 	Failed []lockout.BulkFailure
 	Err    error
 }
@@ -69,6 +71,14 @@ func (c *console) askUnlockAll(w http.ResponseWriter, r *http.Request, m *member
 		dry, page.Err = c.Engine.UnlockAll(r.Context(), page.BulkUnlock, m.origin())
 		page.Sample, page.Failed, page.Total = dry.Unlocked, dry.Failed, len(dry.Unlocked)+dry.Remaining
 		page.PassedOver, page.Exposed, page.AtMost = dry.PassedOver, dry.Exposed, page.Smart && page.ExceptExposed && dry.Remaining > 0
+	}
+	if page.Err == nil {
+		var locked lockout.Page
+		locked, page.Err = c.Engine.Locked(r.Context(), lockout.Query{Limit: 1})
+		// In a trial run, the locks that failures caused are not in that list.
+		if page.Left = locked.Everyone + locked.Strangers + locked.Sources; !c.Engine.Policy().Trial {
+			page.Left = max(0, page.Left-page.Total)
+		}
 	}
 	c.renderUnlockAll(w, r, m, page)
 }

@@ -126,3 +126,11 @@ func TestUnlockAllLeavesTheMembersOwnAccount(t *testing.T) {
 	question := v.get("/console/unlock-all").shows(http.StatusOK, "Unlock 1 account?", "Will stay locked bob Nobody may unlock their own")
 	v.submit(question, "unlock-all").shows(http.StatusOK, "Unlocked 1 account", "Still locked 1 bob")
 }
+
+func TestUnlockAllSaysWhatItLeaves(t *testing.T) {
+	d := newDesk(t)
+	v := d.asBob()
+	v.get("/console/unlock-all").shows(http.StatusOK, "Nothing to unlock").lacks("stay locked")
+	d.people["alice"].Native.Lock = &lockout.Lock{Reason: lockout.LockedByDirectory}
+	v.get("/console/unlock-all").shows(http.StatusOK, "1 other account will stay locked", "the directory’s own locks").lacks("emblem good")
+}

@@ -27,7 +27,7 @@ type userPage struct {
 	Verdict verdict
 	Smart   *lockout.Smart
 	// Controllers is what the domain controllers know.
-	Controllers []findings.Section
+	Controllers []shown
 	// Unreadable is why the record can't be understood; nothing else is then known of the account.
 	Unreadable     error
 	Own, mayChange bool
@@ -94,7 +94,7 @@ func (c *console) renderUser(w http.ResponseWriter, r *http.Request, m *member, 
 		c.showProblem(w, m, lookUpProblem(c.statusOf(r, err), name, errors.Join(page.Failed, err)))
 		return
 	}
-	page.Controllers = findings.UserSections(c.Feed.Explain(r.Context(), &account))
+	page.Controllers = show(r, findings.UserSections(c.Feed.Explain(r.Context(), &account))...)
 	page.Account, page.Unreadable, page.Own = account, err, account.ID == m.ID
 	page.Smart, page.mayChange = c.Engine.Policy().Smart, m.MayChange()
 	if page.Unreadable == nil {

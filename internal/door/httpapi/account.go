@@ -27,7 +27,7 @@ func (c call) helpDeskAccount(a lockout.Account) client.Account {
 	account := c.account(a)
 	account.Stops, account.Budgets = view.Stops(a.Stops), view.Budgets(a.Budgets)
 	if d := a.Diagnosis; d != nil {
-		account.Diagnosis = &client.Diagnosis{Cause: client.Cause(d.Cause), Text: d.Text}
+		account.Diagnosis = &client.Diagnosis{Cause: client.Cause(d.Cause), Text: d.Text, Unsure: d.Unsure}
 	}
 	if smart := c.Engine.Policy().Smart; smart != nil && a.Strangers != nil {
 		account.GuessesPerMonth = smart.GuessesPerMonth

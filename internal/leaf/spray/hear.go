@@ -57,7 +57,8 @@ func (w *Watcher) apply(s suspect, n note, limits Limits) {
 			}
 		case noteSignIn:
 			t.signIn(m, at, limits)
-		case notePass:
+		case notePass, noteSourcePass:
+			t.label = cmp.Or(t.label, n.Label)
 			t.addPass(pass{Pass: n.Pass, account: n.Name, named: n.Named, settled: n.Settled})
 			h.touch(s, t)
 		case noteBlock:
@@ -83,7 +84,8 @@ func (t *tally) join(s suspect, n note, at time.Time) *block {
 	}
 	b := t.block
 	if b.unannounced != nil || cmp.Or(since.Compare(b.Since), cmp.Compare(n.ID, b.ID)) < 0 {
-		b.ID, b.Since, b.unannounced = n.ID, since, nil
+		b.Since, b.unannounced = since, nil
+		t.identify(n.ID)
 	}
 	b.Stopped += n.Stopped
 	b.Last, b.Until = later(b.Last, at), later(b.Until, until)

@@ -10,6 +10,8 @@ const (
 	maxPasses = 4096
 	// passWeight is the memory of a pass, in marks.
 	passWeight = 20
+	// crowd is how many names must sign in at a source for its newcomers to be taken for its own people.
+	crowd = 10
 )
 
 // Pass says who gave a password that proved right. The watcher only hands it back.
@@ -26,7 +28,7 @@ func (p Pass) covers(other Pass) bool {
 	return p.User.ID == other.User.ID && (!other.Stranger || p.Stranger && p.Origin.Source == other.Origin.Source && p.Device == other.Device)
 }
 
-// Hit is a pass with a password that is being sprayed.
+// Hit is a pass with a password that is being sprayed, or a stranger's at a source that sprays.
 type Hit struct {
 	Pass
 	// Block has no ID and no times if the password has not been blocked. A stranger's hit then comes again when it is.
@@ -42,7 +44,7 @@ type pass struct {
 	named, settled bool
 }
 
-// Passed notes that a password proved right, if it has failed for other accounts.
+// Passed notes that a password proved right, if it or a stranger's source has failed for other accounts.
 func (w *Watcher) Passed(try Try, device string, stranger bool) (news News) {
 	s, name := w.password(w.digest(try.Password)), w.nameOf(try)
 	w.mu.Lock()
@@ -50,19 +52,37 @@ func (w *Watcher) Passed(try Try, device string, stranger bool) (news News) {
 	p := pass{Pass: Pass{try.User, try.Origin, device, stranger, w.now()}, account: name}
 	s.edit(s.key, p.At, try.Limits, func(t *tally) {
 		if w.notePass(s, t, p) {
+			p.named = t.block != nil || t.looksSprayed(name)
 			w.report(s, t, try.Limits, &news)
 		} else {
 			w.sharing.holdPass(s, p)
 		}
 	})
+	if !stranger || try.Source == "" {
+		return news
+	}
+	// A sprayer who has another password for each name shows only by his source.
+	from := w.source(try.Source)
+	from.edit(from.key, p.At, try.Limits, func(t *tally) {
+		// Applications and leavers' phones fail on names of nobody all day.
+		guessed := slices.ContainsFunc(t.failed, func(m mark) bool { return m.name != name && !m.nobody })
+		if guessed && !t.hasCrowd() && w.notePass(from, t, p) {
+			w.report(from, t, try.Limits, &news)
+		}
+	})
 	return news
+}
+
+// hasCrowd is for a source. One that has had a hit signs in as those whom it has opened.
+func (t *tally) hasCrowd() bool {
+	return len(t.signedIn) >= crowd && !slices.ContainsFunc(t.passes, func(p pass) bool { return p.settled })
 }
 
 func (w *Watcher) notePass(s suspect, t *tally, p pass) (sprayed bool) {
 	// An application may try names of nobody before each of its users, whose passes would fill the table.
 	sprayed = t.block != nil || slices.ContainsFunc(t.failed, func(m mark) bool { return m.name != p.account && (p.Stranger || !m.nobody) })
 	if sprayed && t.addPass(p) {
-		w.sharing.passed(s, p)
+		w.sharing.passed(s, t, p)
 	}
 	return sprayed
 }
@@ -88,8 +108,8 @@ func (t *tally) addPass(p pass) (isNew bool) {
 }
 
 // hits returns those that are due, each once.
-func (t *tally) hits() (hits []Hit) {
-	if len(t.passes) == 0 {
+func (t *tally) hits(kind Kind, now time.Time) (hits []Hit) {
+	if len(t.passes) == 0 || kind == Source && (!t.block.inForce(now) || t.hasCrowd()) {
 		return nil
 	}
 	block := Block{Kind: Password, Accounts: len(t.failed)}
@@ -100,6 +120,9 @@ func (t *tally) hits() (hits []Hit) {
 		p := &t.passes[i]
 		if p.settled || t.block == nil && (p.named || !t.looksSprayed(p.account)) {
 			continue
+		}
+		if kind == Password {
+			block.Password = t.labelled()
 		}
 		hits = append(hits, Hit{p.Pass, block, !p.named})
 		p.settled = t.block != nil

@@ -20,9 +20,10 @@ type note struct {
 	Nobody  bool   `json:"nobody,omitempty"`
 	User    User   `json:"user,omitzero"`
 
-	Pass    Pass `json:"pass,omitzero"`
-	Named   bool `json:"named,omitempty"`
-	Settled bool `json:"settled,omitempty"`
+	Pass    Pass   `json:"pass,omitzero"`
+	Named   bool   `json:"named,omitempty"`
+	Settled bool   `json:"settled,omitempty"`
+	Label   string `json:"label,omitempty"`
 
 	ID       string `json:"id,omitempty"`
 	Accounts int    `json:"accounts,omitempty"`
@@ -40,6 +41,8 @@ const (
 	notePass    = "pass"
 	noteBlock   = "block"
 	noteLift    = "lift"
+	// An older watcher would take a source's pass for a password's.
+	noteSourcePass = "source-pass"
 )
 
 // class is a share of what a watcher may tell, so that a flood of one kind of note crowds out no other.
@@ -107,10 +110,15 @@ func (h *sharing) signedIn(s suspect, m mark, now time.Time) {
 	}
 }
 
-func (h *sharing) passed(s suspect, p pass) {
-	if h != nil {
-		h.add(passes, s, note{What: notePass, At: p.At.UnixMilli(), Name: p.account, Pass: p.Pass, Named: p.named, Settled: p.settled})
+func (h *sharing) passed(s suspect, t *tally, p pass) {
+	if h == nil {
+		return
 	}
+	n := note{What: notePass, At: p.At.UnixMilli(), Name: p.account, Pass: p.Pass, Named: p.named, Settled: p.settled, Label: t.label}
+	if s.kind == Source {
+		n.What = noteSourcePass
+	}
+	h.add(passes, s, n)
 }
 
 func noteOf(b *block) note {

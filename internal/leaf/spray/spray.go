@@ -58,6 +58,8 @@ type Block struct {
 	ID     string
 	Kind   Kind
 	Source string
+	// Password is its tally's label. A source's block has one only from [Watcher.Stop], if the try's password is blocked too.
+	Password string
 	// Accounts counts the names that it was tried on, and Stopped the tries since it was blocked.
 	Accounts, Stopped  int
 	Since, Last, Until time.Time
@@ -76,6 +78,8 @@ type Imposed struct {
 type News struct {
 	Blocks []Imposed
 	Hits   []Hit
+	// Spread is for this watcher's own failure, so no other gets it.
+	Spread *Spread
 }
 
 // ErrWaitedTooLong is the answer to a try that got no room in time.
@@ -166,6 +170,7 @@ func (w *Watcher) stop(try Try, suspects []suspect) (first *Block) {
 		if first == nil {
 			first = new(b.Block)
 		}
+		first.Password = b.Password
 	}
 	return first
 }
@@ -189,7 +194,10 @@ func (w *Watcher) Failed(try Try) (news News) {
 			if guess || t.failed.outdated(failure, try.Limits) {
 				w.sharing.failed(s, failure, try.User, now)
 			}
-			if t.failed = t.failed.with(failure); guess && t.overLimit(try.Limits) {
+			if t.failed = t.failed.with(failure); guess && s.kind == Password {
+				news.Spread = w.spread(s, t, try, now)
+			}
+			if guess && t.overLimit(try.Limits) {
 				t.impose(s, try.Origin, now, try.Limits)
 			}
 			w.report(s, t, try.Limits, &news)
@@ -214,9 +222,9 @@ func (w *Watcher) announce(s suspect, t *tally, limits Limits, news *News) {
 		news.Blocks = append(news.Blocks, imposed)
 		w.sharing.imposed(s, b)
 	}
-	for _, hit := range t.hits() {
+	for _, hit := range t.hits(s.kind, w.now()) {
 		news.Hits = append(news.Hits, hit)
-		w.sharing.passed(s, pass{Pass: hit.Pass, named: true, settled: hit.Block.ID != ""})
+		w.sharing.passed(s, t, pass{Pass: hit.Pass, named: true, settled: hit.Block.ID != ""})
 	}
 }
 

@@ -1,7 +1,6 @@
 package spray
 
 import (
-	"crypto/rand"
 	"slices"
 	"strings"
 	"time"
@@ -27,6 +26,9 @@ type tally struct {
 	passes           []pass
 	// block outlasts its end by a window at most.
 	block *block
+	// label is a random name for a password that is being sprayed, and spreading says that this window's failures were told of.
+	label     string
+	spreading bool
 }
 
 type name uint32
@@ -161,7 +163,7 @@ func (t *tally) age(now time.Time, limits Limits) {
 		return
 	}
 	if len(t.failed) == 0 {
-		t.passes = nil
+		t.passes, t.spreading = nil, false
 	}
 	if t.block != nil && (len(t.failed) == 0 || !t.block.Until.After(start)) {
 		t.block = nil
@@ -170,8 +172,12 @@ func (t *tally) age(now time.Time, limits Limits) {
 }
 
 func (t *tally) impose(s suspect, origin Origin, now time.Time, limits Limits) {
+	start := randomLabel()
+	if s.kind == Password {
+		start = t.labelled()
+	}
 	t.begin(Block{
-		ID: strings.ToLower(rand.Text()[:12]), Kind: s.kind, Source: strings.Clone(s.source),
+		ID: start + randomLabel(), Kind: s.kind, Source: strings.Clone(s.source),
 		Accounts: len(t.failed), Since: now, Last: now, Until: now.Add(limits.Block),
 	})
 	t.block.unannounced = &origin
@@ -184,4 +190,5 @@ func (t *tally) begin(b Block) {
 	}
 	slices.Sort(names)
 	t.block, t.failed = &block{Block: b, names: names}, append(make(marks, 0, len(t.failed)), t.failed...)
+	t.identify(b.ID)
 }

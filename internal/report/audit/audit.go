@@ -61,6 +61,9 @@ func (l *Log) Close() error {
 // Observe records an event of the engine.
 func (l *Log) Observe(event lockout.Event) {
 	key, main := whatOf(event), fact.Of(&event)[0].Kind
+	if main == fact.SignedIn || main == fact.Spraying {
+		return // These only sum up attempts, which have their own lines.
+	}
 	if f := floodOf[main]; f == noFlood || !l.summed(f, key, event.Time) {
 		l.write(new(lineOf(event, main, key)))
 	}

@@ -58,6 +58,8 @@ const (
 	WaitBegan   // on the directory's count; the detail is its scope
 	CountCleared
 	ClearFailed
+	SignedIn // by a completed flow, or a success that needs none
+	Spraying // a password has failed on one more of many names
 	Unreadable
 	Other // of a kind that is not known here, and is only in the audit log
 
@@ -84,6 +86,7 @@ func appendFacts(facts []Fact, event *lockout.Event) []Fact {
 	switch action := string(event.Kind); event.Kind {
 	case lockout.EventAttempt:
 		add(endOf(event), event.Reason)
+		also(event.Result == lockout.Success && !event.InFlow, SignedIn, "")
 		also(event.NamesNobody(), NamedNobody, "")
 		also(event.Reason == lockout.ReasonDirectoryCount, HeldBack, "")
 		also(event.Exposed, PasswordKnown, string(lockout.CausePasswordKnown))
@@ -119,6 +122,10 @@ func appendFacts(facts []Fact, event *lockout.Event) []Fact {
 	case lockout.EventClear:
 		also(event.Err == nil, CountCleared, "")
 		also(event.Err != nil, ClearFailed, "")
+	case lockout.EventSignIn:
+		add(SignedIn, "")
+	case lockout.EventSpray:
+		add(Spraying, "")
 	case lockout.EventUnreadable:
 		add(Unreadable, "")
 	default:

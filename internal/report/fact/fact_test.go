@@ -15,7 +15,10 @@ func TestFactsOfEachEvent(t *testing.T) {
 		event event
 		want  []Fact
 	}{
-		{event{Kind: attempt, Result: lockout.Success, WouldRefuse: "locked"}, []Fact{{Succeeded, ""}, {OwnerRefused, "locked"}}},
+		{event{Kind: attempt, Result: lockout.Success, WouldRefuse: "locked"}, []Fact{{Succeeded, ""}, {SignedIn, ""}, {OwnerRefused, "locked"}}},
+		{event{Kind: attempt, Result: lockout.Success, InFlow: true}, []Fact{{Succeeded, ""}}},
+		{event{Kind: lockout.EventSignIn}, []Fact{{SignedIn, ""}}},
+		{event{Kind: lockout.EventSpray}, []Fact{{Spraying, ""}}},
 		{event{Kind: attempt, Result: lockout.Exempt}, []Fact{{Exempted, ""}}},
 		{event{Kind: attempt, Result: lockout.Failure, Exposed: true}, []Fact{{Failed, ""}, {PasswordKnown, "password_known"}}},
 		{event{Kind: attempt, Result: lockout.Failure, Reason: "repeated_password"}, []Fact{{Repeated, "repeated_password"}}},

@@ -6,14 +6,15 @@ import (
 	"time"
 
 	"github.com/factorlock/factorlock/client"
+	"github.com/factorlock/factorlock/internal/leaf/who"
 	"github.com/factorlock/factorlock/internal/report/journal"
 	"github.com/factorlock/factorlock/internal/report/words"
 )
 
 const (
 	day = 24 * time.Hour
-	// worthTelling is how many failures get a diagnosis before they lock, and beyondTyping how many are too many for a person.
-	worthTelling, beyondTyping = 3, 20
+	// worthTelling is how many failures get a diagnosis before they lock.
+	worthTelling = 3
 )
 
 // effect says what the directory's own lockout made of a source's failures.
@@ -50,7 +51,7 @@ func diagnose(culprit suspect, changed time.Time) string {
 	} else if every > 0 {
 		howOften = "every " + interval(every) + " " + since + ", " + words.Count(len(times), "time") + " in all"
 	}
-	stale := afterChange && (every > 0 || len(times) >= beyondTyping)
+	stale := who.Tries{Blind: len(times), AfterChange: afterChange, Steady: every > 0}.HaveOldPassword()
 	return name(culprit.DirectorySource) + " has failed " + words.Protocol(culprit.Protocol) + " " + howOften + "." + outcome + advice(culprit.DirectorySource, stale, locked)
 }
 

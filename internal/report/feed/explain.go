@@ -99,6 +99,6 @@ func (f *Feed) blame(ctx context.Context, account *lockout.Account, suspects ...
 	case old == nil || old.Cause == lockout.CauseDirectory:
 		account.Diagnosis = &lockout.Diagnosis{Cause: lockout.CauseDirectory, Text: text}
 	default:
-		account.Diagnosis = &lockout.Diagnosis{Cause: old.Cause, Text: old.Text + " " + text}
+		account.Diagnosis = &lockout.Diagnosis{Cause: old.Cause, Text: old.Text + " " + text, Unsure: old.Unsure}
 	}
 }

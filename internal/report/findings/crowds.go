@@ -14,10 +14,8 @@ import (
 // The keys of [smart] that list sources.
 const trusted, shared, sharedNames = "trusted", "shared", "shared_names"
 
-// listFor guesses. To trust an application would let attackers pass for owners, so in doubt it says shared.
-func listFor(c journal.Crowd, smart *lockout.Smart) string {
-	// Through one door, a private address or the proxy's client is usually a server's own.
-	likeOffice := c.AlsoBy != "" || c.By != "proxy" && !c.Private
+// listFor is empty where the evidence fits both. To trust an application would let attackers pass for owners, so any sign of them makes it shared.
+func listFor(c client.Crowd, smart *lockout.Smart) string {
 	ip, _ := netip.ParseAddr(strings.TrimSuffix(c.Source, "/64"))
 	switch {
 	case smart == nil:
@@ -26,10 +24,13 @@ func listFor(c journal.Crowd, smart *lockout.Smart) string {
 		return sharedNames
 	case !ip.IsValid() || ip.Zone() != "" || ip.Is4() && ip.String() != c.Source:
 		return ""
-	case likeOffice && 5*c.Outsiders <= c.Users && !ip.IsLoopback() && !ip.IsUnspecified():
+	case c.Attacked || 5*c.Outsiders > c.Users || ip.IsLoopback() || ip.IsUnspecified():
+		return shared
+	case c.AlsoBy != "" || c.By != "proxy" && !ip.IsPrivate():
 		return trusted
 	}
-	return shared
+	// Through one door, a private address or the proxy's client may be a server's own.
+	return ""
 }
 
 // configLines keeps what each key holds already, so that its line can replace the old one.
@@ -65,18 +66,20 @@ func textsOf(networks []netip.Prefix) (texts []string) {
 	return texts
 }
 
-func findingOf(o journal.OwnerRefused, r client.Report, smart *lockout.Smart) string {
+// findingOf rests on the journal's past and the config, and on nothing that the help desk changes.
+func findingOf(o journal.OwnerRefused, crowds []client.Crowd, smart *lockout.Smart) string {
 	blocked := o.Reason == lockout.ReasonBlocked
 	// No block holds at a listed source, and at a trusted one no strangers' lock either.
 	mends := func(isTrusted, isShared bool) bool { return isTrusted && o.Stranger || isShared && blocked }
 	var crowd client.Crowd
-	if i := slices.IndexFunc(r.Crowds, func(c client.Crowd) bool { return c.Source == o.Source }); i >= 0 {
-		crowd = r.Crowds[i]
+	if i := slices.IndexFunc(crowds, func(c client.Crowd) bool { return c.Source == o.Source }); i >= 0 {
+		crowd = crowds[i]
 	}
-	sprayed := slices.ContainsFunc(r.Exposed, func(e client.ExposedUser) bool { return e.DN == o.DN && e.Cause == client.CauseSprayedPassword })
 	switch {
-	case o.Attacker && (o.Stranger || blocked), blocked && sprayed:
+	case o.Attacker && (o.Stranger || blocked):
 		return client.FindingAttacker
+	case o.Sprayed:
+		return client.FindingSprayed
 	case mends(o.Trusted, o.Shared):
 		return client.FindingMended
 	case mends(crowd.List == trusted, crowd.List != ""):

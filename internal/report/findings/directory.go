@@ -52,22 +52,11 @@ func directoryLocksSection(r client.Report) Section {
 func directoryAttackersSection(r client.Report) Section {
 	return withRows(Section{
 		ID: "directory-attackers", Title: "Failing on many names at the domain controllers", Total: r.Totals.DirectoryAttackers,
-		Text:    "Each is spraying, or is a server that checks many people's passwords. They go around factorlock, which can't block them.",
+		Text:    "Each is spraying, or is a server that checks many people's passwords; a log can't tell. They go around factorlock, which can't block them.",
 		Columns: []string{"Source", "Remark", "Names", "Events", "Last"},
-	}, firstFew(r.DirectoryAttackers), "", func(a client.DirectoryAttacker) []Cell {
+	}, r.DirectoryAttackers, "", func(a client.DirectoryAttacker) []Cell {
 		return []Cell{source(a.Source), text(remark(client.DirectorySource{Claimed: a.Claimed})), number(a.Names), number(a.Count), moment(a.Last)}
 	})
-}
-
-// DirectorySections follows a [SourceSection], where the domain controllers have logged the source.
-func DirectorySections(a client.SourceActivity) []Section {
-	return unlessEmpty(withRows(Section{
-		ID: "directory", Title: "Who failed from there at the domain controllers", Total: a.DirectoryTotal,
-		Columns: []string{"User", "Source", "Protocol", "Remark", "Events", "Last"},
-		Notes:   olderNote(a.Since, a.Directory, func(f client.DirectoryFailure) time.Time { return f.Last }),
-	}, a.Directory, "", func(f client.DirectoryFailure) []Cell {
-		return append([]Cell{user(f.User, f.DN)}, deviceCells(f.DirectorySource)...)
-	}))
 }
 
 // UserSections is what the domain controllers know of one user.
@@ -95,7 +84,7 @@ func UserSections(state client.DirectoryState) (all []Section) {
 	return append(all, own)
 }
 
-// unlessEmpty spares the sites that import no log.
+// unlessEmpty is for the lists that most sites never have.
 func unlessEmpty(sections ...Section) []Section {
-	return slices.DeleteFunc(sections, func(s Section) bool { return len(s.Rows) == 0 })
+	return slices.DeleteFunc(sections, func(s Section) bool { return s.Total == 0 })
 }

@@ -5,8 +5,11 @@
 package findings
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
+	"strconv"
 	"time"
 
 	"github.com/factorlock/factorlock/client"
@@ -20,53 +23,81 @@ var ErrNoJournal = errors.New("this daemon keeps no journal; add a [journal] tab
 // Week is what a report covers unless it is asked for another time.
 const Week = 7 * 24 * time.Hour
 
-// Report asks the journal. A zero since stands for a [Week].
-func Report(ctx context.Context, j *journal.Journal, engine *lockout.Engine, since time.Time) (client.Report, error) {
+// Question says what to look at. A zero Since stands for a [Week] in a report, and for all that is kept in a search.
+type Question struct {
+	Since time.Time
+	// Offset leaves off the first items of each list.
+	Offset int
+}
+
+// ParseOffset takes an empty text for 0.
+func ParseOffset(text string) (int, error) {
+	offset, err := strconv.ParseUint(cmp.Or(text, "0"), 10, 31)
+	if err != nil {
+		return 0, fmt.Errorf("%w: the offset must be a number of rows, such as 1000", lockout.ErrInvalid)
+	}
+	return int(offset), nil
+}
+
+// Report asks the journal.
+func Report(ctx context.Context, j *journal.Journal, engine *lockout.Engine, q Question) (client.Report, error) {
 	if j == nil {
 		return client.Report{}, ErrNoJournal
 	}
-	if since.IsZero() {
-		since = j.Now().Add(-Week)
-	}
-	found, err := j.Report(ctx, since, engine)
+	found, err := j.Report(ctx, cmp.Or(q.Since, j.Now().Add(-Week)), engine)
 	if err != nil {
 		return client.Report{}, err
 	}
-	r := reportOf(found, engine.Policy().Smart)
+	r := reportOf(found, engine.Policy().Smart, q.Offset)
 	if !engine.KeepsRecords() {
 		r.Verdict = withoutRecords()
 	}
 	return r, nil
 }
 
-func reportOf(found journal.Report, smart *lockout.Smart) client.Report {
+func reportOf(found journal.Report, smart *lockout.Smart, offset int) client.Report {
 	r := client.Report{
 		Since: found.Since.UTC().Truncate(time.Second), Until: found.Until.UTC().Truncate(time.Second), Enforcing: !found.Trial, TrialDays: found.TrialDays,
 		SignIns: found.SignIns, Failures: found.Failures, Repeats: found.Repeats, Refused: found.Refused,
 		Locks: client.ScopeCounts(found.Locks), WouldLock: client.ScopeCounts(found.WouldLock), Blocks: found.Blocks, SelfUnlocks: found.SelfUnlocks,
-		StrangerNames: strangerNamesOf(found),
+		StrangerNames: strangerNamesOf(found), Offset: offset,
 	}
 	if found.Began.After(r.Since) {
 		r.Since = found.Began.UTC().Truncate(time.Second)
 	}
-	r.Exposed, r.Totals.Exposed = found.Exposed.Listed()
-	r.Stale, r.Totals.Stale = found.Stale.Listed()
-	r.Attackers, r.Totals.Attackers = found.Attackers.Listed()
-	r.Gaps, r.Totals.Gaps = found.Gaps.Listed()
-	r.DirectoryLocks, r.Totals.DirectoryLocks = found.Directory.Locks.Listed()
-	r.DirectoryAttackers, r.Totals.DirectoryAttackers = found.Directory.Sprayers.Listed()
-	r.Crowds, r.Totals.Crowds = []client.Crowd{}, found.Crowds.Total
-	for _, c := range found.Crowds.Items {
-		c.List = listFor(c, smart)
-		r.Crowds = append(r.Crowds, c.Crowd)
+	for i, c := range found.Crowds.Items {
+		found.Crowds.Items[i].List = listFor(c, smart)
 	}
-	r.OwnersRefused, r.Totals.OwnersRefused = []client.OwnerRefused{}, found.OwnersRefused.Total
+	owners := journal.List[client.OwnerRefused]{Total: found.OwnersRefused.Total}
 	for _, o := range found.OwnersRefused.Items {
-		o.Finding = findingOf(o, r, smart)
-		r.OwnersRefused = append(r.OwnersRefused, o.OwnerRefused)
+		o.Finding = findingOf(o, found.Crowds.Items, smart)
+		owners.Items = append(owners.Items, o.OwnerRefused)
 	}
-	r.Verdict = judge(r, smart)
+	r.Exposed, r.Totals.Exposed = found.Exposed.Page(offset)
+	r.OwnersRefused, r.Totals.OwnersRefused = owners.Page(offset)
+	r.Crowds, r.Totals.Crowds = found.Crowds.Page(offset)
+	r.Stale, r.Totals.Stale = found.Stale.Page(offset)
+	r.Attacks, r.Totals.Attacks = found.Attacks.Page(offset)
+	r.Unclear, r.Totals.Unclear = found.Unclear.Page(offset)
+	r.Attackers, r.Totals.Attackers = attackersOf(found).Page(offset)
+	r.Gaps, r.Totals.Gaps = found.Gaps.Page(offset)
+	r.DirectoryLocks, r.Totals.DirectoryLocks = found.Directory.Locks.Page(offset)
+	r.DirectoryAttackers, r.Totals.DirectoryAttackers = found.Directory.Sprayers.Page(offset)
+	// Every page has the verdict on the whole lists.
+	whole := r
+	whole.OwnersRefused, whole.Crowds, whole.Gaps = owners.Items, found.Crowds.Items, found.Gaps.Items
+	r.Verdict = judge(whole, smart)
 	return r
+}
+
+func attackersOf(found journal.Report) journal.List[client.Attacker] {
+	list := journal.List[client.Attacker]{Total: found.Addresses}
+	for _, a := range found.Attacks.Items {
+		if a.Kind == client.AttackAddress {
+			list.Items = append(list.Items, client.Attacker{Source: a.Source, Names: a.Names, Count: a.Count, SignedIn: a.SignedIn, Last: a.Last})
+		}
+	}
+	return list
 }
 
 func strangerNamesOf(found journal.Report) client.StrangerNames {
@@ -83,10 +114,10 @@ func strangerNamesOf(found journal.Report) client.StrangerNames {
 	return names
 }
 
-// Source asks the journal who came from somewhere. A zero since stands for all that is kept.
-func Source(ctx context.Context, j *journal.Journal, query string, since time.Time) (a client.SourceActivity, _ error) {
+// Source asks the journal who came from somewhere.
+func Source(ctx context.Context, j *journal.Journal, query string, q Question) (a client.SourceActivity, _ error) {
 	if j == nil {
 		return a, ErrNoJournal
 	}
-	return j.Source(ctx, query, since)
+	return j.Source(ctx, query, q.Since, q.Offset)
 }

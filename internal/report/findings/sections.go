@@ -32,17 +32,18 @@ func Summary(r client.Report) string {
 }
 
 // Sections is all of a report between its summary and its verdict.
-func Sections(r client.Report) (all []Section) {
+func Sections(r client.Report) []Section {
+	all := []Section{ExposedSection(r.Exposed, r.Totals.Exposed)}
 	if !r.Enforcing || r.TrialDays > 0 {
 		all = append(all, ownersSection(r))
 	}
-	all = append(all, exposedSection(r), crowdsSection(r), staleSection(r), attackersSection(r), strangersSection(r.StrangerNames))
-	all = append(all, unlessEmpty(directoryLocksSection(r), directoryAttackersSection(r))...)
-	return append(all, gapsSection(r))
+	all = slices.Concat(all, []Section{attacksSection(r)}, unlessEmpty(unclearSection(r), directoryAttackersSection(r), directoryLocksSection(r)))
+	return from(r.Offset, append(all, crowdsSection(r), staleSection(r), strangersSection(r.StrangerNames), gapsSection(r))...)
 }
 
 var ownerFindings = []struct{ finding, label, note string }{
-	{client.FindingAttacker, "an attacker", "that source attacks, or that password is being sprayed. Enforcement would have done its job."},
+	{client.FindingAttacker, "an attacker", "that source attacks. Enforcement would have done its job."},
+	{client.FindingSprayed, "can't tell", "that password was being sprayed, and the sprayer looks like its owner at a new place. Refusing it is right either way."},
 	{client.FindingCrowd, "in a crowd", "listing that source, as the verdict says, mends this."},
 	{client.FindingMended, "mended", "the config has listed that source since."},
 	{client.FindingNewPlace, "at a new place", `strangers were kept out, and the owner looked like one. The help desk would run "factorlock allow USER SOURCE".`},
@@ -67,14 +68,15 @@ func ownersSection(r client.Report) Section {
 	})
 }
 
-func exposedSection(r client.Report) Section {
+// ExposedSection lists who needs a new password.
+func ExposedSection(exposed []client.ExposedUser, total int) Section {
 	return withRows(Section{
-		ID: "exposed", Title: "Exposed users", Total: r.Totals.Exposed, Columns: []string{"User", "Cause", "Last"},
+		ID: "exposed", Title: "Exposed users", Total: total, Columns: []string{"User", "Cause", "Last"},
 		Text: "Someone else may know their passwords. Give each a new one. " + words.OldPassword,
-	}, r.Exposed, "None.", func(e client.ExposedUser) []Cell {
+	}, exposed, "None.", func(e client.ExposedUser) []Cell {
 		cause := "the password passed, and a later factor failed"
 		if e.Cause == client.CauseSprayedPassword {
-			cause = "has a password that is being sprayed"
+			cause = "has a password that a spray has tried"
 		}
 		if e.Unchecked {
 			cause += " (may have ended)"
@@ -96,10 +98,13 @@ func crowdsSection(r client.Report) Section {
 		},
 	}
 	if slices.ContainsFunc(r.Crowds, func(c client.Crowd) bool { return c.List == "" }) {
-		s.Notes = append(s.Notes, "Listing needs a [smart] table, and a source that is an address or a short, plain name.")
+		s.Notes = append(s.Notes, "A quiet application looks like an office. Listing needs a [smart] table, and a source that is an address or a short, plain name.")
 	}
 	return withRows(s, r.Crowds, "None.", func(c client.Crowd) []Cell {
-		looks := map[string]string{trusted: "an office", shared: "an application", sharedNames: "an application"}[c.List]
+		looks := map[string]string{trusted: "an office", shared: "an application", sharedNames: "an application", "": "can't tell"}[c.List]
+		if c.Attacked {
+			looks = "an application, with attackers"
+		}
 		return []Cell{source(c.Source), number(c.Users), text(strings.TrimSuffix(c.By+", "+c.AlsoBy, ", ")), number(c.Outsiders), text(looks), text(c.List)}
 	})
 }
@@ -108,21 +113,8 @@ func staleSection(r client.Report) Section {
 	return withRows(Section{
 		ID: "stale", Title: "Devices with an old password", Total: r.Totals.Stale, Columns: []string{"User", "Source", "Door", "Repeats", "Last"},
 		Text: "Each repeats one wrong password, which counts only once. Have its owner update it.",
-	}, firstFew(r.Stale), "None.", func(s client.StaleDevice) []Cell {
+	}, r.Stale, "None.", func(s client.StaleDevice) []Cell {
 		return []Cell{user(s.User, s.DN), source(s.Source), text(s.By), number(s.Count), moment(s.Last)}
-	})
-}
-
-func attackersSection(r client.Report) Section {
-	return withRows(Section{
-		ID: "attackers", Title: "Attackers", Total: r.Totals.Attackers, Columns: []string{"Source", "Names", "Tries", "Got in as", "Last"},
-		Text: "Sources with many tries, and no sign-in or hardly any. Invented names and refused tries count too.",
-	}, firstFew(r.Attackers), "None.", func(a client.Attacker) []Cell {
-		in := "nobody"
-		if a.SignedIn > 0 {
-			in = words.Count(a.SignedIn, "user")
-		}
-		return []Cell{source(a.Source), number(a.Names), number(a.Count), text(in), moment(a.Last)}
 	})
 }
 
@@ -146,7 +138,7 @@ func gapsSection(r client.Report) Section {
 	return withRows(Section{
 		ID: "gaps", Title: "Gaps in the journal", Total: r.Totals.Gaps, Columns: []string{"What happened", "From", "Until"},
 		Text: "The report may miss what happened in these times.",
-	}, firstFew(r.Gaps), "None.", func(g client.Gap) []Cell {
+	}, r.Gaps, "None.", func(g client.Gap) []Cell {
 		what := map[string]string{
 			journal.GapNoDaemon: "no daemon wrote to it",
 			journal.GapSilent:   "a daemon was killed or cut off",
@@ -155,35 +147,5 @@ func gapsSection(r client.Report) Section {
 			journal.GapFolded:   words.Count(g.Events, "event") + " of a flood kept without details",
 		}[g.Cause]
 		return []Cell{text(cmp.Or(what, g.Cause)), moment(g.From), moment(g.Until)}
-	})
-}
-
-// SourceSection is the answer to a search by source.
-func SourceSection(a client.SourceActivity) Section {
-	s := withRows(Section{
-		ID: "users", Title: "Who signed in or failed from there", Total: a.Total,
-		Columns: []string{"User", "Source", "Sign-ins", "Failures", "Repeats", "Refused", "Last"},
-	}, a.Users, "No user did.", func(u client.SourceUser) []Cell {
-		return []Cell{user(u.User, u.DN), source(u.Source), number(u.SignIns), number(u.Failures), number(u.Repeats), number(u.Refused), moment(u.Last)}
-	})
-	if a.Total == 0 && a.DirectoryTotal > 0 {
-		s.Text = "No user did through factorlock."
-	}
-	if a.UnknownTries > 0 {
-		s.Notes = []string{fmt.Sprintf("Names that match nobody: at least %d, in %s.", max(1, a.UnknownNames), words.Count(a.UnknownTries, "attempt"))}
-	}
-	if a.Gaps > 0 {
-		s.Notes = append(s.Notes, fmt.Sprintf("The journal has %s in this time, so it may miss some. The report lists its gaps.", words.Count(a.Gaps, "gap")))
-	}
-	return s
-}
-
-// TargetsSection lists the accounts of a block.
-func TargetsSection(targets journal.List[journal.Target]) Section {
-	return withRows(Section{
-		ID: "targets", Title: "Its accounts", Total: targets.Total, Columns: []string{"User", "Failed before the block", "Attempts since", "Last"},
-		Notes: []string{"Names that match nobody are not kept."},
-	}, targets.Items, "The journal has no real account for it. Names that match nobody are not kept.", func(t journal.Target) []Cell {
-		return []Cell{user(t.User, t.DN), text(map[bool]string{true: "yes", false: "no"}[t.Cause]), number(t.Stopped), moment(t.Last)}
 	})
 }

@@ -21,7 +21,7 @@ const (
 func ownersLeft(r client.Report) int {
 	people := map[string]bool{}
 	for _, o := range r.OwnersRefused {
-		if !slices.Contains([]string{client.FindingAttacker, client.FindingMended, client.FindingCrowd}, o.Finding) {
+		if !slices.Contains([]string{client.FindingAttacker, client.FindingSprayed, client.FindingMended, client.FindingCrowd}, o.Finding) {
 			people[o.DN] = true
 		}
 	}
@@ -57,6 +57,9 @@ func judge(r client.Report, smart *lockout.Smart) client.Advice {
 	}
 	if len(v.Config) > 0 {
 		step("Check each crowd. Then put the lines below into [smart], in place of any with the same key. Reload every daemon, and ask for this report again.")
+	}
+	if smart != nil && slices.ContainsFunc(r.Crowds, func(c client.Crowd) bool { return c.List == "" }) {
+		step("Find out what each crowd is that the report can't tell. List an office of yours under trusted, and anything else under shared.")
 	}
 	if tooMany {
 		step("%s Then judge only the days after that change.", remedyFor(smart))

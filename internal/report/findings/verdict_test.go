@@ -42,10 +42,10 @@ func TestVerdict(t *testing.T) {
 		"locked as shared": {journal.Report{OwnersRefused: owners(4, journal.OwnerRefused{OwnerRefused: client.OwnerRefused{Reason: "locked"}, Stranger: true, Shared: true})}, smart, client.DecisionNotYet, "4 owners"},
 		"a cut list":       {journal.Report{OwnersRefused: journal.List[journal.OwnerRefused]{Total: 4}}, smart, client.DecisionNotYet, "4 owners"},
 		"lost events":      {journal.Report{Gaps: listing(client.Gap{Cause: journal.GapDropped})}, smart, client.DecisionEnforce, "may have missed"},
-		"no list to use":   {journal.Report{Crowds: listing(journal.Crowd{Crowd: client.Crowd{Source: "10.0.4.7"}})}, nil, client.DecisionEnforce, "no owner"},
+		"no list to use":   {journal.Report{Crowds: listing(client.Crowd{Source: "10.0.4.7"})}, nil, client.DecisionEnforce, "no owner"},
 	} {
 		c.report.Trial, c.report.TrialDays = true, workingWeek
-		if v := reportOf(c.report, c.smart).Verdict; v.Decision != c.decision || !strings.Contains(fmt.Sprint(v.Text, v.Steps), c.phrase) {
+		if v := reportOf(c.report, c.smart, 0).Verdict; v.Decision != c.decision || !strings.Contains(fmt.Sprint(v.Text, v.Steps), c.phrase) {
 			t.Errorf("%s: got %+v, want %s and %q", name, v, c.decision, c.phrase)
 		}
 	}
@@ -54,22 +54,23 @@ func TestVerdict(t *testing.T) {
 func TestLinesToPasteKeepWhatIsListedAndHoldNoOneElsesTOML(t *testing.T) {
 	smart := &lockout.Smart{Trusted: []netip.Prefix{netip.MustParsePrefix("10.1.0.0/16")}, SharedNames: []string{"vpn"}}
 	crowds := listing(
-		journal.Crowd{Crowd: client.Crowd{Source: "198.51.100.1", By: "portal", Users: 10, Outsiders: 2}},
-		journal.Crowd{Crowd: client.Crowd{Source: "2001:db8::/64", By: "portal", AlsoBy: "proxy", Users: 10}},
-		journal.Crowd{Crowd: client.Crowd{Source: "198.51.100.2", By: "portal", Users: 10, Outsiders: 3}},
-		journal.Crowd{Crowd: client.Crowd{Source: "198.51.100.3", By: "proxy", Users: 10}},
-		journal.Crowd{Crowd: client.Crowd{Source: "10.0.4.7", By: "portal", Users: 10}, Private: true},
-		journal.Crowd{Crowd: client.Crowd{Source: "127.0.0.1", By: "portal", AlsoBy: "proxy", Users: 10}, Private: true},
-		journal.Crowd{Crowd: client.Crowd{Source: "webmail", By: "portal", Users: 10}},
-		journal.Crowd{Crowd: client.Crowd{Source: `x"]`, Users: 10}}, journal.Crowd{Crowd: client.Crowd{Source: "x\ntrusted", Users: 10}}, journal.Crowd{Crowd: client.Crowd{Source: strings.Repeat("x", 33), Users: 10}},
-		journal.Crowd{Crowd: client.Crowd{Source: "0.0.0.0/0", By: "portal", Users: 10}}, journal.Crowd{Crowd: client.Crowd{Source: `fe80::1%"]`, By: "portal", Users: 10}},
+		client.Crowd{Source: "198.51.100.1", By: "portal", Users: 10, Outsiders: 2},
+		client.Crowd{Source: "2001:db8::/64", By: "portal", AlsoBy: "proxy", Users: 10},
+		client.Crowd{Source: "198.51.100.2", By: "portal", Users: 10, Outsiders: 3},
+		client.Crowd{Source: "198.51.100.3", By: "proxy", Users: 10},
+		client.Crowd{Source: "10.0.4.7", By: "portal", Users: 67},
+		client.Crowd{Source: "198.51.100.4", By: "portal", AlsoBy: "proxy", Users: 10, Attacked: true},
+		client.Crowd{Source: "127.0.0.1", By: "portal", AlsoBy: "proxy", Users: 10},
+		client.Crowd{Source: "webmail", By: "portal", Users: 10},
+		client.Crowd{Source: `x"]`, Users: 10}, client.Crowd{Source: "x\ntrusted", Users: 10}, client.Crowd{Source: strings.Repeat("x", 33), Users: 10},
+		client.Crowd{Source: "0.0.0.0/0", By: "portal", Users: 10}, client.Crowd{Source: `fe80::1%"]`, By: "portal", Users: 10},
 	)
 	want := []string{
 		`trusted = ["10.1.0.0/16", "198.51.100.1", "2001:db8::/64"]`,
-		`shared = ["198.51.100.2", "198.51.100.3", "10.0.4.7", "127.0.0.1"]`,
+		`shared = ["198.51.100.2", "198.51.100.4", "127.0.0.1"]`,
 		`shared_names = ["vpn", "webmail"]`,
 	}
-	if diff := cmp.Diff(want, reportOf(journal.Report{Crowds: crowds}, smart).Verdict.Config); diff != "" {
+	if diff := cmp.Diff(want, reportOf(journal.Report{Crowds: crowds}, smart, 0).Verdict.Config); diff != "" {
 		t.Error(diff)
 	}
 }

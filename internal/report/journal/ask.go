@@ -15,8 +15,8 @@ const (
 	questionTimeout   = 5 * time.Minute
 	// catchUpTimeout is how long a question waits for this daemon's latest events to be written.
 	catchUpTimeout = 2 * time.Second
-	// MaxListed is the most items in a [List].
-	MaxListed = 1000
+	// MaxListed is the most items on a page, and maxHeld in a [List].
+	MaxListed, maxHeld = 1000, 20_000
 )
 
 // List holds the items that matter most, and says how many there are in all.
@@ -25,11 +25,14 @@ type List[T any] struct {
 	Total int
 }
 
-// Listed gives the API's form, in which no list is nil.
-func (l List[T]) Listed() (items []T, total int) { return append([]T{}, l.Items...), l.Total }
+// Page gives the API's form, in which no list is nil.
+func (l List[T]) Page(offset int) (items []T, total int) {
+	rest := l.Items[min(offset, len(l.Items)):]
+	return append([]T{}, rest[:min(len(rest), MaxListed)]...), l.Total
+}
 
 func (l *List[T]) add(item T) {
-	if l.Total++; len(l.Items) < MaxListed {
+	if l.Total++; len(l.Items) < maxHeld {
 		l.Items = append(l.Items, item)
 	}
 }

@@ -3,10 +3,8 @@ package journal
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"maps"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/factorlock/factorlock/client"
@@ -102,69 +100,4 @@ func trailOf(tries []try, culprit try) Trail {
 		return cmp.Or(cmp.Compare(rank(a), rank(b)), b.Last.Compare(a.Last), cmp.Compare(a.Source, b.Source), cmp.Compare(a.Protocol, b.Protocol))
 	})
 	return Trail{sources[:min(len(sources), maxTrailSources)], culprit.Source != "", distinct}
-}
-
-// DirectoryReport is what the domain controllers logged. It is empty where no log is imported.
-type DirectoryReport struct {
-	// Locks has the latest first.
-	Locks List[client.DirectoryLock]
-	// Sprayers has the most names first.
-	Sprayers List[client.DirectoryAttacker]
-}
-
-// fromDevices is the condition for the question's failures that came neither from factorlock nor from a domain controller.
-// A lock that names its source is one, since Windows need not log any other.
-func (q question) fromDevices() string {
-	return fmt.Sprintf("at_ms >= %d AND kind IN %s AND controller = 0 AND %s AND NOT %s", q.since.UnixMilli(), triesAndLocks, knownSource, ownBind)
-}
-
-func (q question) directoryReport(ctx context.Context) (r DirectoryReport, _ error) {
-	var lock client.DirectoryLock
-	var account int64
-	var accounts []int64
-	locks := fmt.Sprintf(`SELECT account, COUNT(*) AS locks, MAX(at_ms) AS last_at FROM %s WHERE kind = %d AND at_ms >= %d GROUP BY account`, directoryTable, lockBegan, q.since.UnixMilli())
-	err := q.each(ctx, withUsers("r.account, locks, last_at", locks, "last_at DESC"), nil, []any{&lock.User, &lock.DN, &account, &lock.Count, millis{&lock.Last}}, func() {
-		r.Locks.add(lock)
-		accounts = append(accounts, account)
-	})
-	for i := 0; i < len(r.Locks.Items) && err == nil; i++ {
-		lock := &r.Locks.Items[i]
-		var culprit try
-		culprit, err = q.lockedBy(ctx, accounts[i], lock.Last, lockLag)
-		culprit.Count, culprit.Last = lock.Count, lock.Last
-		lock.DirectorySource = culprit.DirectorySource
-	}
-	if err != nil {
-		return r, err
-	}
-	var s client.DirectoryAttacker
-	var from source
-	err = q.each(ctx, fmt.Sprintf(`SELECT source, COUNT(DISTINCT account) AS names, COUNT(*), MAX(at_ms) FROM %s WHERE %s
-		GROUP BY source HAVING COUNT(DISTINCT account) >= %d ORDER BY names DESC, source`, directoryTable, q.fromDevices(), attackTries),
-		nil, []any{&from, &s.Names, &s.Count, millis{&s.Last}}, func() {
-			s.Source, s.Claimed = from.String(), from.isText()
-			r.Sprayers.add(s)
-		})
-	return r, err
-}
-
-// directoryVisitors takes a range of sources as the other tables store them.
-func (q question) directoryVisitors(ctx context.Context, first, last source) (list List[client.DirectoryFailure], _ error) {
-	switch {
-	case strings.HasPrefix(string(last), ipv6):
-		last += source(strings.Repeat("\xff", 8))
-	case last.isText():
-		first = deviceOf(dclog.Event{Workstation: dclog.ComputerName(last.String())})
-		last = first
-	}
-	rows := `SELECT account, source, protocol, COUNT(*) AS events, MAX(at_ms) AS last_at FROM ` + directoryTable + `
-		WHERE source BETWEEN ? AND ? AND ` + q.fromDevices() + ` GROUP BY account, source, protocol`
-	var v client.DirectoryFailure
-	var from source
-	err := q.each(ctx, withUsers("source, protocol, events, last_at", rows, "events DESC"), []any{[]byte(first), []byte(last)},
-		[]any{&v.User, &v.DN, &from, &v.Protocol, &v.Count, millis{&v.Last}}, func() {
-			v.Source, v.Claimed = from.String(), from.isText()
-			list.add(v)
-		})
-	return list, err
 }

@@ -1,12 +1,10 @@
 package journal
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/lockout"
@@ -24,10 +22,13 @@ type Report struct {
 	Counts
 	OwnersRefused List[OwnerRefused]
 	// Exposed looks back as far as the journal does, since an exposure lasts.
-	Exposed   List[client.ExposedUser]
-	Stale     List[client.StaleDevice]
-	Crowds    List[Crowd]
-	Attackers List[client.Attacker]
+	Exposed List[client.ExposedUser]
+	Stale   List[client.StaleDevice]
+	// Crowds have no List yet.
+	Crowds           List[client.Crowd]
+	Attacks, Unclear List[client.Attack]
+	// Addresses counts the Attacks that come from one.
+	Addresses int
 	Strangers StrangerNames
 	Gaps      List[client.Gap]
 	Directory DirectoryReport
@@ -36,22 +37,12 @@ type Report struct {
 // OwnerRefused has what its Finding rests on, and no Finding yet.
 type OwnerRefused struct {
 	client.OwnerRefused
-	// Stranger is set if the source was not familiar, and Attacker if it is among the report's attackers.
-	// Then this was more likely a guessed password than the owner.
+	// Stranger is set if the source was not familiar, and Attacker if it is an attacker's own, or in his network.
 	Stranger, Attacker bool
+	// Sprayed is set if the password was being sprayed at the time.
+	Sprayed bool
 	// Trusted and Shared say how the policy lists the source now.
 	Trusted, Shared bool
-}
-
-// exposure has the ID by which the account is read.
-type exposure struct {
-	client.ExposedUser
-	id string
-}
-
-// Accounts shows accounts as they are now. A [lockout.Engine] is one.
-type Accounts interface {
-	StatusOf(ctx context.Context, user lockout.User) (lockout.Account, error)
 }
 
 // Report takes seconds at a large site. A since in the future is a [lockout.ErrInvalid].
@@ -60,16 +51,20 @@ func (j *Journal) Report(ctx context.Context, since time.Time, accounts Accounts
 	var exposed []exposure
 	err := j.ask(ctx, j.long, since, func(ctx context.Context, q question) error {
 		r.Since, r.Until, r.Trial = q.since, q.now, policy.Trial
-		var attackers map[source]bool
+		always := question{q.session, j.oldest(), q.now}
+		var alarms map[visit]alarm
+		var crowds []*crowd
+		var in *inquiry
 		for _, step := range []func() error{
 			func() error { return q.sumUp(ctx, &r) },
-			func() (err error) { r.Attackers, attackers, err = q.attackers(ctx, policy.Smart); return err },
-			func() (err error) { r.OwnersRefused, err = q.ownersRefused(ctx, policy.Smart, attackers); return err },
-			func() (err error) { r.Stale, err = q.stale(ctx, attackers); return err },
-			func() (err error) { r.Crowds, err = q.crowds(ctx, policy.Smart, attackers); return err },
+			func() (err error) { alarms, err = always.alarms(ctx); return err },
+			func() (err error) { crowds, err = q.crowds(ctx); return err },
+			func() (err error) { in, err = q.inquire(ctx, policy, alarms, crowds); return err },
+			func() error { return in.fill(ctx, &r, crowds) },
+			func() (err error) { r.OwnersRefused, err = in.ownersRefused(ctx); return err },
 			func() (err error) { r.Directory, err = q.directoryReport(ctx); return err },
 			func() (err error) { r.Strangers, err = j.strangerNames(ctx, q); return err },
-			func() (err error) { exposed, err = question{q.session, j.oldest(), q.now}.exposed(ctx); return err },
+			func() (err error) { exposed, err = always.exposed(ctx); return err },
 		} {
 			if err := step(); err != nil {
 				return err
@@ -80,8 +75,31 @@ func (j *Journal) Report(ctx context.Context, since time.Time, accounts Accounts
 	if err != nil {
 		return Report{}, err
 	}
-	r.Exposed = stillExposed(ctx, exposed, accounts)
+	r.Exposed = stillExposed(ctx, exposed, accounts, 10*glance)
 	return r, ctx.Err()
+}
+
+// fill leaves attackers out of the crowds, since nobody should be told to list one.
+func (in *inquiry) fill(ctx context.Context, r *Report, crowds []*crowd) error {
+	for _, c := range crowds {
+		if trusted, shared := c.from.listedIn(in.smart); !trusted && !shared && !in.hostile[c.from] {
+			r.Crowds.add(c.Crowd)
+		}
+	}
+	account := func(a attack) int64 { return a.account }
+	withUser := func(a attack, user lockout.User) client.Attack {
+		a.User, a.DN = user.Name, user.DN
+		return a.Attack
+	}
+	r.Addresses = in.addresses
+	var errs [3]error
+	r.Attacks, errs[0] = named(ctx, in.session, &in.attacks, account, withUser)
+	r.Unclear, errs[1] = named(ctx, in.session, &in.unclear, account, withUser)
+	r.Stale, errs[2] = named(ctx, in.session, &in.stale, func(s staleDevice) int64 { return s.account }, func(s staleDevice, user lockout.User) client.StaleDevice {
+		s.User, s.DN = user.Name, user.DN
+		return s.StaleDevice
+	})
+	return cmp.Or(errs[:]...)
 }
 
 func (q question) sumUp(ctx context.Context, r *Report) error {
@@ -98,61 +116,28 @@ func (q question) sumUp(ctx context.Context, r *Report) error {
 	})
 }
 
-func (q question) ownersRefused(ctx context.Context, smart *lockout.Smart, attackers map[source]bool) (list List[OwnerRefused], _ error) {
+func (in *inquiry) ownersRefused(ctx context.Context) (list List[OwnerRefused], _ error) {
 	// A sign-in with two factors has an event for each, and counts once.
 	rows := fmt.Sprintf(`SELECT account, source, reason, MIN(door) AS door, MAX(events) AS events, MAX(last_at) AS last_at, MAX(stranger) AS stranger FROM (
-			SELECT account, source, reason, MIN(door) AS door, SUM(events) AS events, MAX(last_at) AS last_at, MIN(stranger) AS stranger
+			SELECT account, source, reason, MIN(door) AS door, SUM(events) AS events, MAX(last_at) AS last_at, MAX(stranger) AS stranger
 			FROM %s WHERE %s AND kind = %d GROUP BY account, source, reason, method
-		) m GROUP BY account, source, reason`, eventsTable, q.in(alarms), kindOwnerRefused)
+		) m GROUP BY account, source, reason`, eventsTable, in.in(alarms), kindOwnerRefused)
+	sprayedSince := map[int64]time.Time{}
+	for v, a := range in.alarms {
+		if known := sprayedSince[v.account]; !a.sprayed.IsZero() && (known.IsZero() || a.sprayed.Before(known)) {
+			sprayedSince[v.account] = a.sprayed
+		}
+	}
 	var o OwnerRefused
-	var from source
-	err := q.each(ctx, withUsers("source, door, reason, events, last_at, stranger", rows, "events DESC"), nil,
-		[]any{&o.User, &o.DN, &from, &o.By, &o.Reason, &o.Count, seconds{&o.Last}, &o.Stranger}, func() {
-			o.Source, o.Attacker = from.String(), attackers[from]
-			o.Trusted, o.Shared = from.listedIn(smart)
+	var v visit
+	err := in.each(ctx, withUsers("r.account, source, door, reason, events, last_at, stranger", rows, "events DESC, source"), nil,
+		[]any{&o.User, &o.DN, &v.account, &v.source, &o.By, &o.Reason, &o.Count, seconds{&o.Last}, &o.Stranger}, func() {
+			// A hit comes once for each user and password, and from another daemon a moment late.
+			since := sprayedSince[v.account]
+			o.Sprayed = !since.IsZero() && (o.Reason == lockout.ReasonBlocked && since.Sub(o.Last) < time.Minute || o.Stranger && !in.alarms[v].sprayed.IsZero())
+			o.Source, o.Attacker = v.source.String(), in.hostile[v.source]
+			o.Trusted, o.Shared = v.source.listedIn(in.smart)
 			list.add(o)
 		})
 	return list, err
-}
-
-// exposed has each user once, and there are no more of those than the directory has.
-func (q question) exposed(ctx context.Context) (all []exposure, _ error) {
-	rows := fmt.Sprintf(`SELECT account, MAX(reason) AS reason, MAX(last_at) AS last_at FROM %s WHERE %s AND kind = %d GROUP BY account`, eventsTable, q.in(alarms), kindExposed)
-	var e exposure
-	err := q.each(ctx, withUsers("u.id, reason, last_at", rows, "last_at DESC"), nil, []any{&e.User, &e.DN, &e.id, &e.Cause, seconds{&e.Last}}, func() { all = append(all, e) })
-	return all, err
-}
-
-// stillExposed leaves out those whose exposure has ended. The accounts that it can't read in its time stay.
-func stillExposed(ctx context.Context, all []exposure, accounts Accounts) (list List[client.ExposedUser]) {
-	const atOnce, timeout = 4, 20 * time.Second
-	ctx, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
-	var group errgroup.Group
-	group.SetLimit(atOnce)
-	for i := range all {
-		e := &all[i]
-		if e.Unchecked = true; ctx.Err() != nil {
-			continue
-		}
-		group.Go(func() error {
-			switch account, err := accounts.StatusOf(ctx, lockout.User{ID: e.id, Name: e.User, DN: e.DN}); {
-			case errors.Is(err, lockout.ErrUnknownUser):
-				e.Cause = ""
-			case err != nil:
-			case account.Counters != nil:
-				e.User, e.DN, e.Cause, e.Unchecked = account.Name, account.DN, client.Cause(account.Exposed), false
-			case account.PasswordChanged.After(e.Last): // The unsupported mode keeps no exposure.
-				e.Cause = ""
-			}
-			return nil
-		})
-	}
-	_ = group.Wait()
-	for _, e := range all {
-		if e.Cause != "" {
-			list.add(e.ExposedUser)
-		}
-	}
-	return list
 }

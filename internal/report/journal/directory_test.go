@@ -76,7 +76,7 @@ func TestAnEventAndALockCountOnceAcrossDaemons(t *testing.T) {
 		same(s, "after an unlock", locksIn(s.imported(j, logged(9000, dclog.WrongPassword, "alice", "PC7"), logged(9001, dclog.LockedOut, "alice", "PC7")).Locks), []string{"alice 1 PC7"})
 		// Windows logs a lock twice, and need not log any failure.
 		same(s, "from Windows", locksIn(s.imported(j, logged(0, dclog.Lock, "bob", ""), inLog(2, logged(0.5, dclog.Lock, "bob", "")), logged(9500, dclog.Lock, "bob", "PC8")).Locks), []string{"bob 1 ", "bob 1 PC8"})
-		same(s, "the report", s.locks(j), []string{"bob 2 PC8", "alice 2 PC7"})
+		same(s, "the report", s.locks(j), []string{"bob 1 PC8", "alice 1 PC7", "alice 1 2001:db8::17", "bob 1 "})
 		same(s, "sources", s.sources(j, "alice"), []string{"PC7 2", "10.0.0.1 3", "2001:db8::17 2"})
 		for second, blamed := range map[float64]bool{120: true, 3000: false} {
 			trail, err := j.DirectoryTrail(s.Context(), user("alice"), logged(second, dclog.Lock, "", "").Time)
@@ -87,7 +87,7 @@ func TestAnEventAndALockCountOnceAcrossDaemons(t *testing.T) {
 		must(s, err)
 		same(s, "a source that only a lock names", fmt.Sprint(trail.Sources[0].Source, trail.Sources[0].Last.Unix()), fmt.Sprint("PC8", logged(9500, dclog.Lock, "", "").Time.Unix()))
 		for query, want := range map[string]int{"pc7": 1, "pc8": 1, "2001:db8::/48": 1, "2001:db8::17": 1, "10.0.0.0/24": 2, "10.0.1.0/24": 0} {
-			found, err := j.Source(s.Context(), query, time.Time{})
+			found, err := j.Source(s.Context(), query, time.Time{}, 0)
 			must(s, err)
 			same(s, query, found.DirectoryTotal, want)
 		}

@@ -1,6 +1,7 @@
 package journal
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
 	"strings"
@@ -15,24 +16,31 @@ const hour, day int64 = 3600, 24 * 3600
 type kind int64
 
 const (
-	kindSignIn       kind = 1 // a right password
-	kindPassed       kind = 2 // a success of any other method
-	kindFailure      kind = 3
-	kindRepeat       kind = 4
-	kindRefused      kind = 5 // also a name that matches nobody
-	kindBlocked      kind = 6
-	kindError        kind = 7
-	kindWouldBlock   kind = 8 // a try that a block stops, but for the trial run
-	kindLock         kind = 9 // by failures; its reason is the scope
-	kindWouldLock    kind = 10
-	kindAdminAction  kind = 11 // its reason is the event's kind
-	kindUnlock       kind = 12
-	kindBlock        kind = 13
-	kindBlockCause   kind = 14
-	kindOwnerRefused kind = 15
-	kindExposed      kind = 16
-	kindTrialSignIn  kind = 17 // only in the totals
+	kindSignIn         kind = 1 // its method is empty for a completed flow
+	kindPassed         kind = 2 // a success of any other method
+	kindFailure        kind = 3
+	kindRepeat         kind = 4
+	kindRefused        kind = 5 // also a name that matches nobody
+	kindBlocked        kind = 6
+	kindError          kind = 7
+	kindWouldBlock     kind = 8 // a try that a block stops, but for the trial run
+	kindLock           kind = 9 // by failures; its reason is the scope
+	kindWouldLock      kind = 10
+	kindAdminAction    kind = 11 // its reason is the event's kind
+	kindUnlock         kind = 12
+	kindBlock          kind = 13
+	kindBlockCause     kind = 14
+	kindOwnerRefused   kind = 15
+	kindExposed        kind = 16
+	kindTrialSignIn    kind = 17 // only in the totals
+	kindPasswordInFlow kind = 18 // a right password whose flow may yet complete
+	kindSprayed        kind = 19 // a failure with a password that is failing on many names; its block is that password's label
+	kindAlsoBlocked    kind = 20 // a try that its source's block stopped, and its password's would have; likewise
 )
+
+// The block of a try that no block stopped says what is known of its password. It is empty for a failure with a new one,
+// and for a refusal of any. These words are stored.
+const newPassword, samePassword, anyPassword = "new", "same", "any"
 
 // A class has a limit of its own, so that a flood of one can't crowd out another. The numbers are stored.
 type class int64
@@ -75,6 +83,8 @@ var rows = [fact.Kinds]struct {
 	kind  kind
 }{
 	fact.Succeeded:     {signIns, kindPassed},
+	fact.SignedIn:      {signIns, kindSignIn},
+	fact.Spraying:      {troubles, kindSprayed},
 	fact.Failed:        {troubles, kindFailure},
 	fact.Repeated:      {troubles, kindRepeat},
 	fact.Refused:       {troubles, kindRefused},
@@ -104,30 +114,41 @@ func appendEntries(entries []entry, event lockout.Event, policy *lockout.Policy)
 		base.account = accountOf(event.User)
 	}
 	if event.Block != nil {
-		base.block = event.Block.ID
+		base.block = cmp.Or(event.Block.ID, event.Block.Password)
 	}
 	for _, f := range fact.Of(&event) {
 		e := base
 		if e.class, e.kind = rows[f.Kind].class, rows[f.Kind].kind; e.kind == 0 {
 			continue
 		}
-		if event.User.ID == "" && (f.Kind.IsTurnedAway() || f.Kind == fact.WouldBlock) {
+		if event.User.ID == "" && (f.Kind.IsTurnedAway() || f.Kind == fact.WouldBlock || f.Kind == fact.Spraying) {
 			e.class, e.stranger = nobodies, true
 		}
 		e.reason, e.start = storable(f.Detail, maxText), e.at-e.at%e.class.period()
 		switch {
-		case f.Kind == fact.Succeeded:
-			if e.reason = ""; event.Method == policy.PasswordMethod {
-				e.kind, e.stranger = kindSignIn, false // Her first sign-in there, and the next, are one row.
-				if policy.Trial {
-					entries, e.kind = append(entries, e), kindTrialSignIn
-				}
+		case f.Kind == fact.Succeeded && event.Method == policy.PasswordMethod:
+			if !event.InFlow {
+				continue // The sign-in's row says it all.
 			}
+			e.kind, e.reason, e.stranger = kindPasswordInFlow, "", false
+		case f.Kind == fact.Succeeded:
+			e.reason = ""
+		case f.Kind == fact.SignedIn:
+			if e.stranger = false; policy.Trial { // Her first sign-in there, and the next, are one row.
+				entries, e.kind = append(entries, e), kindTrialSignIn
+			}
+		case f.Kind == fact.BlockBegan && event.Block.Source != "":
+			e.source = sourceOf(event.Block.Source) // Another daemon may have seen the last failure.
 		case f.Kind.IsTurnedAway(), f.Kind == fact.PasswordKnown:
 			// Where no source is familiar, everyone is a stranger.
 			e.stranger = e.stranger || event.Block != nil || policy.Smart == nil || policy.Smart.FamiliarFor == 0
+			e.block = cmp.Or(e.block, passwordOf(f.Kind, &event, policy))
 		}
 		entries = append(entries, e)
+		if (f.Kind == fact.Blocked || f.Kind == fact.WouldBlock) && event.Block.Kind == lockout.BlockSource && event.Block.Password != "" {
+			e.kind, e.block = kindAlsoBlocked, event.Block.Password
+			entries = append(entries, e)
+		}
 		if f.Kind == fact.BlockBegan && event.Causes != nil {
 			for _, user := range *event.Causes {
 				e.kind, e.reason, e.user, e.account, e.source = kindBlockCause, "", user, accountOf(user), noSource
@@ -136,6 +157,18 @@ func appendEntries(entries []entry, event lockout.Event, policy *lockout.Policy)
 		}
 	}
 	return entries
+}
+
+func passwordOf(end fact.Kind, event *lockout.Event, policy *lockout.Policy) string {
+	switch {
+	case event.NewPassword:
+		return newPassword
+	case event.SamePassword:
+		return samePassword
+	case end == fact.Failed && event.Method == policy.PasswordMethod && (policy.Smart == nil || policy.Smart.Repeats == 0):
+		return anyPassword // Only rule 9 tells a repeat.
+	}
+	return ""
 }
 
 func (c class) period() int64 {

@@ -55,16 +55,16 @@ func (s *site) checkWeek(j *journal.Journal) {
 	same(s, "counts", r.Counts, journal.Counts{SignIns: 473, TrialSignIns: 473, Failures: 60, Repeats: 90, Refused: 220, WouldLock: journal.Locks{Strangers: 1}})
 	same(s, "owners refused", r.OwnersRefused.Items, []journal.OwnerRefused{
 		{OwnerRefused: client.OwnerRefused{User: "bob", DN: "uid=bob", Source: "203.0.113.9", By: "proxy", Reason: "locked", Count: 2}},
-		{OwnerRefused: client.OwnerRefused{User: "heidi", DN: "uid=heidi", Source: sprayer, By: "proxy", Reason: "blocked", Count: 1}, Stranger: true, Attacker: true},
+		{OwnerRefused: client.OwnerRefused{User: "heidi", DN: "uid=heidi", Source: sprayer, By: "proxy", Reason: "blocked", Count: 1}, Stranger: true, Attacker: true, Sprayed: true},
 	})
 	same(s, "exposed", r.Exposed.Items, []client.ExposedUser{
 		{User: "heidi", DN: "uid=heidi", Cause: client.CauseSprayedPassword}, {User: "judy", DN: "uid=judy", Cause: client.CauseSprayedPassword, Unchecked: true},
 	})
 	same(s, "stale", r.Stale.Items, []client.StaleDevice{{User: "frank", DN: "uid=frank", Source: phone, By: "proxy", Count: 90}})
-	same(s, "crowds", r.Crowds.Items, []journal.Crowd{
-		{Crowd: client.Crowd{Source: application, By: "proxy", Users: 20, Outsiders: 3}, Private: true}, {Crowd: client.Crowd{Source: office, By: "proxy", Users: 12}},
-	})
-	same(s, "attackers", r.Attackers.Items, []client.Attacker{{Source: sprayer, Names: 65, Count: 90, SignedIn: 1}, {Source: "2001:db8::/64", Names: 1, Count: 30}})
+	same(s, "crowds", r.Crowds.Items, []client.Crowd{{Source: application, By: "proxy", Users: 20, Outsiders: 3}, {Source: office, By: "proxy", Users: 12}})
+	same(s, "attacks", r.Attacks.Items, []client.Attack{{Kind: client.AttackAddress, Source: sprayer, Names: 65, Count: 90, Sources: 1, SignedIn: 1}})
+	// Nothing is known of those passwords, so they may be bob's right one.
+	same(s, "unclear", r.Unclear.Items, []client.Attack{{Kind: client.AttackAccount, Source: "2001:db8::/64", User: "bob", DN: "uid=bob", Names: 1, Count: 30, Sources: 1}})
 	if n := r.Strangers; n.Usual != 7 || n.Last24Hours != 66 || !n.Unusual(66) || n.Unusual(7) || len(n.Days) != 5 {
 		s.Errorf("strangers' names: %+v", n)
 	}
@@ -80,7 +80,7 @@ func TestTrialWeek(t *testing.T) {
 		s.checkWeek(j)
 		late, err := j.Report(s.Context(), monday.Add(4*day+time.Hour), exposures{})
 		must(s, err)
-		if late.SignIns != 3 || late.Stale.Total+late.Crowds.Total > 0 || late.Attackers.Total != 2 {
+		if late.SignIns != 3 || late.Stale.Total+late.Crowds.Total > 0 || late.Attacks.Total+late.Unclear.Total != 2 {
 			s.Errorf("the last day: %+v", late)
 		}
 		overview, err := j.Overview(s.Context(), 7, day)
@@ -112,8 +112,11 @@ func TestASprayThroughAnApplicationDoesNotMakeItAnAttacker(t *testing.T) {
 			})
 		}
 		r := s.report(j)
-		same(s, "crowds", r.Crowds.Items, []journal.Crowd{{Crowd: client.Crowd{Source: application, By: "proxy", Users: 12, Outsiders: 100}, Private: true}})
-		same(s, "attackers", r.Attackers.Items, []client.Attacker{{Source: sprayer, Names: 100, Count: 100, SignedIn: 12}})
+		same(s, "crowds", r.Crowds.Items, []client.Crowd{{Source: application, By: "proxy", Users: 12, Outsiders: 100, Attacked: true}})
+		same(s, "attacks", r.Attacks.Items, []client.Attack{
+			{Kind: client.AttackAddress, Source: sprayer, Names: 100, Count: 100, Sources: 1, SignedIn: 12},
+			{Kind: client.AttackThrough, Source: application, Names: 100, Count: 100, Sources: 1}, {Kind: client.AttackThrough, Source: listed, Names: 100, Count: 100, Sources: 1},
+		})
 	})
 }
 

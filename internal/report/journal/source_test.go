@@ -28,7 +28,7 @@ func TestSearchBySource(t *testing.T) {
 			"2001:db8:0:1::9": "e", "2001:db8:0:1::/64": "e", "2001:db8:0:1::5/128": "e", "2001:db8::/32": "e f", "::/0": "e f",
 			odd: "g??", long + "1": "h", "vpn/gate": "k", "%": "", "-": "", "*": "",
 		} {
-			found, err := j.Source(s.Context(), query, time.Time{})
+			found, err := j.Source(s.Context(), query, time.Time{}, 0)
 			must(s, err)
 			var names []string
 			for _, v := range found.Users {
@@ -38,7 +38,7 @@ func TestSearchBySource(t *testing.T) {
 			same(s, query, strings.Join(names, " "), want)
 		}
 		for _, query := range []string{"", "10.0.0.0/33", "10.0.0/24", "2001:db8::/", "10.0.0.1/x", "10.0.0.300", "10.0.3.*", "10.0.3", strings.Repeat("x", 257)} {
-			if _, err := j.Source(s.Context(), query, time.Time{}); !errors.Is(err, lockout.ErrInvalid) {
+			if _, err := j.Source(s.Context(), query, time.Time{}, 0); !errors.Is(err, lockout.ErrInvalid) {
 				s.Errorf("%q: %v", query, err)
 			}
 		}
@@ -47,9 +47,9 @@ func TestSearchBySource(t *testing.T) {
 		times(3, j, func(int) lockout.Event { return s.failure("a", "10.0.0.0") })
 		times(6, j, func(i int) lockout.Event { return s.invented(i%2, "10.0.0.0") })
 		times(journal.MaxListed+5, j, func(i int) lockout.Event { return s.signIn(nth(i), "10.0.0.0") })
-		found, err := j.Source(s.Context(), "10.0.0.0", time.Time{})
+		found, err := j.Source(s.Context(), "10.0.0.0", time.Time{}, 0)
 		must(s, err)
-		same(s, "the first", found.Users[0], client.SourceUser{User: "a", DN: "uid=a", Source: "10.0.0.0", SignIns: 1, Failures: 3})
+		same(s, "the first", found.Users[0], client.SourceUser{User: "a", DN: "uid=a", Source: "10.0.0.0", SignIns: 1, RightPasswords: 1, Failures: 3})
 		same(s, "numbers", []int{len(found.Users), found.Total, found.UnknownNames, found.UnknownTries}, []int{journal.MaxListed, journal.MaxListed + 6, 2, 6})
 	})
 }
@@ -71,12 +71,33 @@ func TestTargetsOfABlock(t *testing.T) {
 		j.Observe(stopped)
 		j.Observe(lockout.Event{Kind: lockout.EventWouldRefuse, Time: s.now(), User: user("dave"), Block: &byPassword})
 		for block, want := range map[lockout.Block][]journal.Target{
-			bySource:   {{User: "alice", DN: "uid=alice", Cause: true}, {User: "bob", DN: "uid=bob", Stopped: 2}},
-			byPassword: {{User: "carol", DN: "uid=carol", Cause: true}, {User: "dave", DN: "uid=dave", Stopped: 1}},
+			bySource:   {{User: "alice", DN: "uid=alice", Failed: 1}, {User: "bob", DN: "uid=bob", Stopped: 2}},
+			byPassword: {{User: "carol", DN: "uid=carol", Failed: 1}, {User: "dave", DN: "uid=dave", Stopped: 1}},
 		} {
 			targets, err := j.BlockTargets(s.Context(), block)
 			must(s, err)
 			same(s, string(block.Kind), targets.Items, want)
 		}
+	})
+}
+
+func TestASignInComesBeforeAnyNumberOfFailures(t *testing.T) {
+	onBoth(t, func(s *site) {
+		j := s.daemon()
+		j.Observe(s.signIn("heidi", "203.0.113.200"))
+		s.pass(time.Minute)
+		times(journal.MaxListed+5, j, func(i int) lockout.Event { return s.failure(nth(i), sprayer) })
+		var users []string
+		for _, offset := range []int{0, journal.MaxListed, 2 * journal.MaxListed} {
+			page, err := j.Source(s.Context(), "203.0.113.0/24", time.Time{}, offset)
+			must(s, err)
+			same(s, "the total", page.Total, journal.MaxListed+6)
+			for _, u := range page.Users {
+				users = append(users, u.User)
+			}
+		}
+		same(s, "the first", users[0], "heidi")
+		slices.Sort(users)
+		same(s, "users on all pages", []int{len(users), len(slices.Compact(users))}, []int{journal.MaxListed + 6, journal.MaxListed + 6})
 	})
 }

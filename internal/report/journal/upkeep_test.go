@@ -157,10 +157,10 @@ func TestReportsHoldUpNoQuickQuestion(t *testing.T) {
 	j.FillLongLane()
 	_, trailErr := j.DirectoryTrail(t.Context(), user("alice"), time.Time{})
 	_, overviewErr := j.Overview(t.Context(), 24, time.Hour)
-	_, targetsErr := j.BlockTargets(t.Context(), lockout.Block{})
+	_, targetsErr := j.BlockTargets(t.Context(), lockout.Block{Since: j.Now()})
 	must(t, errors.Join(trailErr, overviewErr, targetsErr))
 	for _, query := range []string{office, "vpn", "198.51.0.0/16", "2001:db8::/48"} {
-		_, err := j.Source(t.Context(), query, time.Time{})
+		_, err := j.Source(t.Context(), query, time.Time{}, 0)
 		must(t, err)
 	}
 	for _, query := range []string{"", "0.0.0.0/0", "2001:db8::/32"} {
@@ -169,7 +169,7 @@ func TestReportsHoldUpNoQuickQuestion(t *testing.T) {
 		if query == "" {
 			_, err = j.Report(ctx, time.Time{}, exposures{})
 		} else {
-			_, err = j.Source(ctx, query, time.Time{})
+			_, err = j.Source(ctx, query, time.Time{}, 0)
 		}
 		if cancel(); !errors.Is(err, context.DeadlineExceeded) {
 			t.Errorf("the long question %q did not wait: %v", query, err)

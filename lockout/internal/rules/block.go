@@ -23,6 +23,9 @@ type Block struct {
 	Kind BlockKind
 	// Source is empty for a password.
 	Source string
+	// Password is a random name for a sprayed password, with which the ID of each of its blocks begins.
+	// A source's block has it only in the event of a try that the password's block would have stopped too.
+	Password string
 	// Accounts counts the names that it was tried on, invented ones too, and Stopped the tries since it was blocked.
 	Accounts, Stopped  int
 	Since, Last, Until time.Time

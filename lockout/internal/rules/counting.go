@@ -116,7 +116,7 @@ func (l *ledger) conclude(a Attempt, verdict Verdict) error {
 	}
 	event := a.event(verdict.Result, verdict.Reason)
 	if verdict.Result == Success {
-		event.WouldRefuse = l.withheld(a)
+		event.WouldRefuse, event.InFlow = l.withheld(a), !a.Flow.oneStep() && !l.stateless
 	}
 	l.emit(event)
 	switch {

@@ -26,13 +26,15 @@ const (
 type Diagnosis struct {
 	Cause Cause
 	Text  string
+	// Unsure says that the failures fit both the owner and an attacker, whichever Cause names.
+	Unsure bool
 }
 
 // diagnose states what the record shows, and then whom that fits. It leaves to the stops what keeps the user out, and what
 // lets them in. It returns nil where there is nothing to tell.
 func (l *ledger) diagnose(h history, stops []Stop) *Diagnosis {
 	if l.entry.Native.shut() {
-		return &Diagnosis{CauseAdmin, "An administrator did this in the directory, and no failure caused it."}
+		return &Diagnosis{Cause: CauseAdmin, Text: "An administrator did this in the directory, and no failure caused it."}
 	}
 	// Repeats that ended before the password last changed say nothing about today.
 	h = slices.DeleteFunc(slices.Clone(h), func(line historyLine) bool {
@@ -43,7 +45,7 @@ func (l *ledger) diagnose(h history, stops []Stop) *Diagnosis {
 	switch native := l.entry.Native.Lock; {
 	case d != nil:
 	case l.AdminLock != nil:
-		d = &Diagnosis{CauseAdmin, "An administrator did this on " + day(l.AdminLock.Since) + ", and no failure caused it."}
+		d = &Diagnosis{Cause: CauseAdmin, Text: "An administrator did this on " + day(l.AdminLock.Since) + ", and no failure caused it."}
 	case native != nil:
 		d = l.causeOfDirectoryLock(h, cmp.Or(native.Since, l.now))
 	default:
@@ -64,7 +66,7 @@ func (d *Diagnosis) and(lesser *Diagnosis) *Diagnosis {
 	if d == nil || lesser == nil {
 		return cmp.Or(d, lesser)
 	}
-	return &Diagnosis{d.Cause, d.Text + " " + lesser.Text}
+	return &Diagnosis{Cause: d.Cause, Text: d.Text + " " + lesser.Text, Unsure: d.Unsure}
 }
 
 func (l *ledger) exposureCause() *Diagnosis {
@@ -81,7 +83,7 @@ func (l *ledger) exposureCause() *Diagnosis {
 		text = fmt.Sprintf("Someone at %s gave the right password and then failed %s %s. That fits the user at a new place, and someone who has "+
 			"the password. Unless the user says that it was them, give them a new password now.", e.where(), e.credential(), e.howOften())
 	case CauseSprayedPassword:
-		text = fmt.Sprintf("The user's password is one that is being tried on many accounts, and someone at %s gave it %s. "+
+		text = fmt.Sprintf("The user's password is being tried on many accounts, or by a source that tries many. Someone at %s gave it %s. "+
 			"Give the user a new password now, and if that was not them, end their sessions and forget that source.", e.where(), e.howOften())
 	default:
 		return nil
@@ -89,7 +91,7 @@ func (l *ledger) exposureCause() *Diagnosis {
 	if l.entry.provenChange().IsZero() {
 		text += " If this warning stays after that, the directory doesn't show the change: unlock the account to end it."
 	}
-	return &Diagnosis{cause, text}
+	return &Diagnosis{Cause: cause, Text: text}
 }
 
 // blockedCause explains the last kind of block that stopped a try, leaving out the sources that have become familiar since.
@@ -107,10 +109,10 @@ func (l *ledger) blockedCause(h history) (_ *Diagnosis, last time.Time) {
 	e := h.sum(func(line historyLine) bool { return stopped(line) && line.Block == kind })
 	switch kind {
 	case BlockSource:
-		return &Diagnosis{CauseBlocked, fmt.Sprintf("Tries from %s were stopped %s, because that source had failed on many accounts. "+
+		return &Diagnosis{Cause: CauseBlocked, Text: fmt.Sprintf("Tries from %s were stopped %s, because that source had failed on many accounts. "+
 			"That fits an attacker, and the user behind the same address.", e.where(), e.howOften())}, e.Last
 	case BlockPassword:
-		return &Diagnosis{CauseBlocked, fmt.Sprintf("Tries from %s were stopped %s, because their password was wrong for many accounts. "+
+		return &Diagnosis{Cause: CauseBlocked, Text: fmt.Sprintf("Tries from %s were stopped %s, because their password was wrong for many accounts. "+
 			"If they were the user's, give the user a new password, as that one is being sprayed.", e.where(), e.howOften())}, e.Last
 	}
 	return nil, last
@@ -128,7 +130,7 @@ func (l *ledger) causeOfDirectoryCount(h history, stops []Stop) *Diagnosis {
 	if count == nil || ours >= len(count.Forgotten) || first(stops, func(s Stop) bool { return s.Kind == StopDirectoryCount }) == nil {
 		return nil
 	}
-	return &Diagnosis{CauseDirectory, fmt.Sprintf("The directory has counted %d failures, and locks at %d, but factorlock has seen %d in 30 days. %s",
+	return &Diagnosis{Cause: CauseDirectory, Text: fmt.Sprintf("The directory has counted %d failures, and locks at %d, but factorlock has seen %d in 30 days. %s",
 		len(count.Forgotten), count.Threshold, ours, lookElsewhere)}
 }
 
@@ -137,7 +139,7 @@ func (l *ledger) causeOfDirectoryLock(h history, since time.Time) *Diagnosis {
 	before := func(line historyLine) bool { return l.wrongPassword(line) && since.Sub(line.Last) < time.Hour }
 	e := h.sum(before)
 	if e.Count == 0 {
-		return &Diagnosis{CauseDirectory, "No wrong password came through factorlock in the hour before the directory's lock. " + lookElsewhere}
+		return &Diagnosis{Cause: CauseDirectory, Text: "No wrong password came through factorlock in the hour before the directory's lock. " + lookElsewhere}
 	}
 	advice := "If that happens again, look at the warnings of factorlock check."
 	if l.policy.Trial {
@@ -146,27 +148,31 @@ func (l *ledger) causeOfDirectoryLock(h history, since time.Time) *Diagnosis {
 	if repeats, failures := h.oldPassword(); repeats.Count > 0 && before(repeats.historyLine) {
 		return staleCause(repeats, failures).and(&Diagnosis{Text: "It may have caused the directory's lock. " + advice})
 	}
-	return &Diagnosis{CauseDirectory, fmt.Sprintf("Wrong passwords from %s came %s, and may have caused the directory's lock. %s", e.where(), e.howOften(), advice)}
+	return &Diagnosis{Cause: CauseDirectory, Text: fmt.Sprintf("Wrong passwords from %s came %s, and may have caused the directory's lock. %s", e.where(), e.howOften(), advice)}
 }
 
 // causeOfFailures explains the lock if there is one, else what happened last.
 func (l *ledger) causeOfFailures(h history, lock *Stop, waits bool) *Diagnosis {
 	f := l.sortFailures(h, lock)
 	f.stopped = lock != nil || waits
-	attack := l.attacker(f)
+	attack, sure := l.attacker(f)
 	if repeats, failures := h.oldPassword(); lock == nil && repeats.Count > 0 && (attack.Count == 0 || !repeats.Last.Before(attack.Last)) {
 		return staleCause(repeats, failures)
 	}
 	if attack.Count > 0 {
-		return &Diagnosis{CauseGuessing, attack.failed() + " " + l.whomItFits(attack)}
+		return &Diagnosis{Cause: CauseGuessing, Text: attack.failed() + " " + l.whomItFits(attack, sure), Unsure: !sure}
 	}
 	if own := f.owner(); own.Count > 0 {
-		return &Diagnosis{CauseTyping, own.failed() + " That source is trusted or the user has signed in from it, so this looks like typing mistakes. " +
+		d := &Diagnosis{Cause: CauseTyping, Text: own.failed() + " That source is trusted or the user has signed in from it, so this looks like typing mistakes. " +
 			"If others use it too, it may be one of them."}
+		if d.Unsure = !f.locked && f.away.Count+f.blocked >= own.Count; d.Unsure {
+			d.Text += " As many tries or more came from unfamiliar sources, and those may be an attacker's."
+		}
+		return d
 	}
 	if lock != nil && lock.Scope == ForStrangers {
 		// The lock has outlived its history.
-		return &Diagnosis{CauseGuessing, fmt.Sprintf("Someone at an unfamiliar source failed %s too often on %s. %s", lock.Method, day(lock.Since), fitsBoth)}
+		return &Diagnosis{Cause: CauseGuessing, Text: fmt.Sprintf("Someone at an unfamiliar source failed %s too often on %s. %s", lock.Method, day(lock.Since), fitsBoth), Unsure: true}
 	}
 	return nil
 }
@@ -178,17 +184,17 @@ func staleCause(repeats, failures evidence) *Diagnosis {
 	}
 	// History doesn't say which password a repeat was, and each that this source tried has counted once.
 	if failures.Count > 1 {
-		return &Diagnosis{CauseStalePassword, fmt.Sprintf("%s has repeated one or more wrong passwords %s. "+
+		return &Diagnosis{Cause: CauseStalePassword, Text: fmt.Sprintf("%s has repeated one or more wrong passwords %s. "+
 			"If that device is the user's, have them update the password on it.", who, repeats.howOften())}
 	}
-	return &Diagnosis{CauseStalePassword, fmt.Sprintf("%s has tried the same wrong password %s. "+
+	return &Diagnosis{Cause: CauseStalePassword, Text: fmt.Sprintf("%s has tried the same wrong password %s. "+
 		"That is most likely an old one, so have the user update it on that device.", who, repeats.howOften())}
 }
 
 const fitsBoth = "That fits the user mistyping, and someone guessing. Ask the user whether it was them."
 
 // whomItFits is for failures that may be an attacker's.
-func (l *ledger) whomItFits(e evidence) string {
+func (l *ledger) whomItFits(e evidence, sure bool) string {
 	const stolen = "That fits the user mistyping while away, and someone who has stolen or copied the device. If it was not the user, forget the device."
 	switch {
 	case !l.away(e.historyLine):
@@ -197,8 +203,8 @@ func (l *ledger) whomItFits(e evidence) string {
 		return "The address is not a familiar one. " + stolen
 	case !e.Unfamiliar && e.Key == "" && len(l.Devices) > 0:
 		return "The address is not a familiar one, so it was probably one of the user's devices. " + stolen
-	case e.Count >= beyondTypingFor:
-		return "That is too many for typing, so someone is most likely guessing."
+	case sure:
+		return "That is too many for typing, or from too many places, so someone is most likely guessing."
 	}
 	return fitsBoth
 }

@@ -32,7 +32,7 @@ const (
 	// EventBlock and EventUnblock are the start of a block, and an administrator's lifting it. They name no user.
 	EventBlock   EventKind = "block"
 	EventUnblock EventKind = "unblock"
-	// EventSprayedPassword is a sprayed password that proved right: its user needs a new one. Its block has no ID
+	// EventSprayedPassword is a password that proved right in a spray: its user needs a new one. Its block has no ID
 	// and no times if the password is not blocked yet.
 	EventSprayedPassword EventKind = "sprayed_password_used"
 	// EventForget and EventAllow are a familiar source that an administrator removed or added; Note holds it.
@@ -43,6 +43,11 @@ const (
 	EventWait EventKind = "wait"
 	// EventClear follows a try at clearing the directory's count, which has failed if there is an Err.
 	EventClear EventKind = "clear"
+	// EventSignIn is a completed login flow. A [Success] that is not InFlow is a sign-in by itself, and has none.
+	EventSignIn EventKind = "sign_in"
+	// EventSpray follows a stranger's failure with a password that is half way to its block, and stands for the
+	// earlier failures too, then without their origin. Its block has no ID and no times.
+	EventSpray EventKind = "spray"
 )
 
 // The reasons of an [EventUnlock].
@@ -92,6 +97,11 @@ type Event struct {
 	Block *Block
 	// Stranger marks an attempt on the strangers' side, or on a shared source's.
 	Stranger bool
+	// InFlow marks a [Success] whose flow has yet to complete.
+	InFlow bool
+	// NewPassword and SamePassword compare a refused password with the last few from its source on that name.
+	// Neither is set where that is not known.
+	NewPassword, SamePassword bool
 	// Exposed marks a failure which shows that someone else may know the password.
 	Exposed bool
 	// GuessesSpent marks a lock at which its side has reached [Smart.GuessesPerMonth]. Its Reason is another if that lock lasts longer.
