@@ -31,7 +31,7 @@ var parts = []struct {
 	{"right", rightBinds}, {"peers", bindsAmongPeers}, {"logins", wholeLogins}, {"tls", tlsLogins}, {"page", pages},
 	{"wrong", wrongBinds}, {"locked", lockedFlood}, {"repeats", repeatsAndSprays},
 	{"search", largeSearches}, {"flows", flows}, {"bystanders", bystanders}, {"listing", listing}, {"million", million},
-	{"scale", scale}, {"memory", memory}, {"soak", soak}, {"week", badWeeks}, {"month", ordinaryMonths},
+	{"scale", scale}, {"memory", memory}, {"soak", soak}, {"week", badWeeks}, {"month", ordinaryMonths}, {"report", scoreReports},
 	{"journal-binds", journalBinds}, {"journal", journalMonth}, {"journal-large", journalLarge}, {"journal-flood", journalFlood},
 	{"journal-spray", sprayOverDaemons},
 }

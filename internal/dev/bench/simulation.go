@@ -44,6 +44,8 @@ type playing struct {
 	// lastTried is when an attacker last tried each sprayed password, and lastAsStranger where the user had never been.
 	lastTried, lastAsStranger map[string]time.Duration
 	calls                     []call
+	// labels has the password that each of the report's names stands for.
+	labels map[string]string
 }
 
 // simulate plays a plan at a site for each variant. Attackers read the config, so the plan is drawn for its site.
@@ -68,7 +70,7 @@ func (b *bench) simulate(people int, draw func(*site) *plan, variants ...variant
 		slices.SortStableFunc(p.events, func(a, b event) int { return cmp.Compare(a.at, b.at) })
 		w := &playing{
 			site: s, outcome: newOutcome(s), plan: p, passwords: maps.Clone(p.passwords),
-			known: map[userAt]bool{}, deviceNames: map[string]string{}, ownWrong: map[userAt]set{},
+			known: map[userAt]bool{}, deviceNames: map[string]string{}, ownWrong: map[userAt]set{}, labels: map[string]string{},
 			lastTried: map[string]time.Duration{}, lastAsStranger: map[string]time.Duration{},
 		}
 		outcomes = append(outcomes, w.outcome)
@@ -90,7 +92,11 @@ func (w *playing) play() error {
 				return err
 			}
 		}
-		if err := w.act(e); err != nil {
+		err := w.act(e)
+		if err == nil && w.variant.during != nil {
+			err = w.variant.during(w, e)
+		}
+		if err != nil {
 			return fmt.Errorf("%s, %s at %v: %w", w.title, e.user, e.at, err)
 		}
 	}
@@ -134,6 +140,9 @@ func (w *playing) act(e event) error {
 // try is the way of every password.
 func (w *playing) try(e event, password string) (answer, error) {
 	a, err := w.send(e, password)
+	if label := w.label.Swap(nil); label != nil {
+		w.labels[*label] = password
+	}
 	e.password, e.typos = password, nil
 	w.attempts = append(w.attempts, attempt{e, a, password == w.passwords[e.user]})
 	return a, err

@@ -36,6 +36,8 @@ type variant struct {
 	journal bool
 	// after, if set, may look at the site when its plan has been played.
 	after func(*playing) error
+	// during, if set, may look at it after each event.
+	during func(*playing, event) error
 }
 
 func asWritten(threshold int) variant { return variant{name: "init", threshold: threshold} }
@@ -78,6 +80,8 @@ type site struct {
 	// cleared and block are what the last attempt's events said.
 	cleared atomic.Bool
 	block   atomic.Pointer[lockout.Block]
+	// label is the name that the last attempt's events gave its password.
+	label atomic.Pointer[string]
 }
 
 func (s *site) now() time.Time { return s.epoch.Add(time.Duration(s.elapsed.Load())) }
@@ -133,6 +137,9 @@ func (s *site) observe(e lockout.Event) {
 		if e.Reason == lockout.ReasonBlocked {
 			s.block.Store(e.Block)
 		}
+	}
+	if e.Block != nil && e.Block.Password != "" {
+		s.label.Store(&e.Block.Password)
 	}
 	if s.journal != nil {
 		s.journal.Observe(e)
