@@ -181,7 +181,7 @@ func (s *subject) completed(ctx context.Context, c rules.Caller, done rules.Comp
 		return account, nil
 	}
 	ctx = context.WithoutCancel(ctx)
-	_, nativeErr := s.unlockNative(ctx)
+	nativeErr := s.resetNative(ctx)
 	e.failedBinds.note(s.ID)
 	// After an error it may be reset all the same, so only the entry can say that it stays.
 	stays := nativeErr != nil && s.refresh(ctx) == nil && (s.Native.Lock != nil || s.Native.Failures != nil && *s.Native.Failures > 0)
@@ -191,6 +191,18 @@ func (s *subject) completed(ctx context.Context, c rules.Caller, done rules.Comp
 		}
 		return nil
 	}})
+}
+
+// resetNative only clears the count unless the policy lets users lift the directory's lock: an unlock would also
+// lift one that has come in between, or that another server holds.
+func (s *subject) resetNative(ctx context.Context) (err error) {
+	clearer, can := s.engine.directory.(CountClearer)
+	if self := s.engine.policy.Load().SelfService; !can || self != nil && self.Directory {
+		_, err = s.unlockNative(ctx)
+	} else if err = clearer.ClearCount(ctx, s.User); err == nil {
+		s.Native.Failures = new(0)
+	}
+	return err
 }
 
 func (e *Engine) perMethodFlow(id string) (flow, error) {

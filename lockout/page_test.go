@@ -158,6 +158,32 @@ func TestUnlockThatTheDirectoryRefusesIsNotSpent(t *testing.T) {
 	s.tries("hotel", "right", "success")
 }
 
+func TestUnlockLeavesALockThatComesInBetween(t *testing.T) {
+	s := pageSite(t)
+	s.native.threshold = 5
+	s.tries("hotel", "a b", "failure")
+	flow := must(s.mailed("hotel"))
+	s.Engine = must(New(Options{Directory: lockingDirectory{s.native, s.lockInTheDirectory}, Store: s.store, Policy: s.policy, Now: s.time}))
+	_, err := s.Complete(ctx, flow, portal)
+	equal(t, "it failed, and the lock stays", err != nil && s.status().Native.Lock != nil, true)
+}
+
+// lockingDirectory locks just before any write.
+type lockingDirectory struct {
+	*countingDirectory
+	lock func()
+}
+
+func (d lockingDirectory) Unlock(ctx context.Context, entry Entry) error {
+	d.lock()
+	return d.countingDirectory.Unlock(ctx, entry)
+}
+
+func (d lockingDirectory) ClearCount(ctx context.Context, user User) error {
+	d.lock()
+	return d.countingDirectory.ClearCount(ctx, user)
+}
+
 func TestMailProvesNothing(t *testing.T) {
 	for _, method := range []string{"EMAIL", "APP_2FA"} {
 		s := pageSite(t)
