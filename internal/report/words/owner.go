@@ -161,10 +161,10 @@ func (o Owner) Device(f Failing) (fact, advice string) {
 		what = "gave a wrong code"
 	}
 	fact = fmt.Sprintf("%s %s %s, most recently at %s.", who, what, Count(f.Count, "time"), o.Clock(f.Last))
-	switch {
-	case f.Count == 0:
+	switch f.Count {
+	case 0:
 		fact = who + " set off the lock."
-	case f.Count == 1:
+	case 1:
 		fact = fmt.Sprintf("%s %s at %s.", who, what, o.Clock(f.Last))
 	}
 	switch {
