@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/factorlock/factorlock/internal/config"
 	"github.com/factorlock/factorlock/internal/run/prepare"
 	"github.com/factorlock/factorlock/internal/run/setup"
 )
@@ -36,8 +37,9 @@ func prepareCommand() *cobra.Command {
 	flags.BoolVar(&site.Undo, "undo", false, "print a script that removes the records, rights, indexes and service account instead")
 	daemon := &access{config: configFlag(command)}
 	flags.Lookup("config").Usage = "with --undo: the config `file` of the daemon that is asked who is locked"
+	flags.StringVar(&daemon.tokenFile, "token-file", "", "with --undo: a `file` with the secret of a token, if not the config's")
 	command.RunE = action(func(command *cobra.Command, _ []string) error {
-		for _, flag := range []string{"store", "replicator", "keep-policy", "protected-accounts", "new-certificate"} {
+		for _, flag := range []string{"store", "mail-attribute", "replicator", "keep-policy", "protected-accounts", "new-certificate"} {
 			if site.Undo && flags.Changed(flag) {
 				return &exitError{exitUsage, fmt.Errorf("--undo removes whatever it finds, so leave out --%s", flag)}
 			}
@@ -75,5 +77,5 @@ func prepareCommand() *cobra.Command {
 		say(command.ErrOrStderr(), "That is a script for %s, with %s. Read it, and then run it %s", site.Server, printable(site.Base), how)
 		return nil
 	})
-	return command
+	return needs(config.RoleRead, command)
 }

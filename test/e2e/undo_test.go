@@ -94,7 +94,7 @@ func TestUndoLeavesTheDirectoryAsItWas(t *testing.T) {
 				l.set(l.server.UserDN("u1"), "pwdAccountLockedTime", "000001010000Z")
 			}
 			before := l.everything()
-			must(t, l.server.RunScript(l.prepared(append(strings.Fields(c.flags), site...)...)))
+			must(t, l.server.RunScript(l.prepared(append(strings.Fields(c.flags+" --mail-attribute description"), site...)...)))
 
 			l.daemon = daemontest.Start(t, daemontest.Config{Server: l.server, Policy: "max_failures = 1", Tables: smartTable(20)})
 			for _, user := range []string{"bob", "u1"} {
