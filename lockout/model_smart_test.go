@@ -58,7 +58,7 @@ func (m *model) sideFor(f *modelFlow, method Method) *modelSide {
 func (m *model) firstSide(f *modelFlow, method Method) *modelSide {
 	bySource := m.smart().LockBySource && method == "PASSWORD"
 	switch {
-	case bySource && m.isFamiliar(f.device) && !(m.isFamiliar(f.place) && m.refuses(m.ownSide(f.device))):
+	case bySource && m.isFamiliar(f.device) && (!m.isFamiliar(f.place) || !m.refuses(m.ownSide(f.device))):
 		return m.ownSide(f.device)
 	case bySource && (m.isFamiliar(f.place) || f.place == "app"):
 		return m.ownSide(f.place)

@@ -100,7 +100,7 @@ func TestAttemptKeepsTheSideThatAdmittedIt(t *testing.T) {
 }
 
 func TestStrangersDelayNoOwner(t *testing.T) {
-	for name, limits := range map[string]Limits{"open attempts": {MaxFailures: 9}, "back-off": {MaxFailures: 9, Backoff: Backoff{time.Hour, 1, time.Hour}}} {
+	for name, limits := range map[string]Limits{"open attempts": {MaxFailures: 9}, "back-off": {MaxFailures: 9, Backoff: Backoff{Base: time.Hour, Factor: 1, Max: time.Hour}}} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				w := newWorld(t, smart(policyWith(limits)))
