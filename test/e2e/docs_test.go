@@ -116,7 +116,7 @@ func TestEveryMetricIsDocumented(t *testing.T) {
 			l.Fatalf("found only %v", names)
 		}
 		for _, name := range names {
-			wantText(l, page(l, "monitoring.md"), "`"+name[1]+"`")
+			wantText(l, page(l, "monitoring.md")+page(l, "dev/metrics.md"), "`"+name[1]+"`")
 		}
 	})
 }
