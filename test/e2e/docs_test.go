@@ -120,3 +120,21 @@ func TestEveryMetricIsDocumented(t *testing.T) {
 		}
 	})
 }
+
+// The manual is the README and docs/ without docs/dev. Words are counted as wc -w does.
+func TestManualStaysShort(t *testing.T) {
+	const budget = 20_000
+	words := len(strings.Fields(page(t, "../README.md")))
+	must(t, fs.WalkDir(os.DirFS("../../docs"), ".", func(name string, _ fs.DirEntry, err error) error {
+		if name == "dev" {
+			return fs.SkipDir
+		}
+		if strings.HasSuffix(name, ".md") {
+			words += len(strings.Fields(page(t, name)))
+		}
+		return err
+	}))
+	if words > budget {
+		t.Errorf("the manual has %d words, and may have %d; cut some, or move detail to docs/dev", words, budget)
+	}
+}
