@@ -24,7 +24,11 @@ func reportCommand() *cobra.Command {
 	}
 	return journalCommand(command, "7d", func(command *cobra.Command, d desk, _ []string, q findings.Question) (answer, error) {
 		r, err := d.SiteReportAt(command.Context(), q.Since, q.Offset)
-		return answer{r, reportRows(r), findings.Sections(r), func(out io.Writer) { printReport(out, r) }}, err
+		var advice string
+		if len(r.Exposed) > 0 {
+			advice = d.oldPassword(command.Context())
+		}
+		return answer{r, reportRows(r), findings.Sections(r, advice), func(out io.Writer) { printAdvisedReport(out, r, advice) }}, err
 	})
 }
 
@@ -87,10 +91,12 @@ func journalCommand(command *cobra.Command, defaultSince string, ask func(*cobra
 	return command
 }
 
-func printReport(out io.Writer, r client.Report) {
+func printReport(out io.Writer, r client.Report) { printAdvisedReport(out, r, "") }
+
+func printAdvisedReport(out io.Writer, r client.Report, oldPassword string) {
 	say(out, "Report from %s to %s\n", clock(&r.Since, ""), clock(&r.Until, ""))
 	sayWrapped(out, "  ", findings.Summary(r))
-	for _, section := range findings.Sections(r) {
+	for _, section := range findings.Sections(r, oldPassword) {
 		printSection(out, section)
 	}
 	say(out, "\nVerdict")

@@ -13,6 +13,7 @@ import (
 	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/report/findings"
 	"github.com/factorlock/factorlock/internal/report/journal"
+	"github.com/factorlock/factorlock/internal/report/words"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -96,7 +97,7 @@ func (c *console) showReport(w http.ResponseWriter, r *http.Request, m *member) 
 		if q.Offset, page.Err = offsetOf(r); page.Err == nil {
 			page.Report, page.Err = findings.Report(r.Context(), c.Journal, c.Engine, q)
 		}
-		page.Summary, page.Sections = findings.Summary(page.Report), show(r, findings.Sections(page.Report)...)
+		page.Summary, page.Sections = findings.Summary(page.Report), show(r, findings.Sections(page.Report, words.OldPasswordOn(c.Health().Vendor))...)
 	}
 	c.render(w, c.journalStatus(r, page.Err), reportTemplate, frame{Title: "Report", Member: m, Page: page})
 }
@@ -163,7 +164,8 @@ func (c *console) exposed(r *http.Request) []shown {
 		ask = c.Journal.Exposed
 	}
 	list, err := ask(ctx, c.Engine)
-	page := shown{Section: findings.ExposedSection(list.Page(0)), folds: true}
+	users, total := list.Page(0)
+	page := shown{Section: findings.ExposedSection(users, total, words.OldPasswordOn(c.Health().Vendor)), folds: true}
 	if err != nil {
 		page.Text = "Not known, as the journal doesn't answer."
 	} else if list.Total == 0 {

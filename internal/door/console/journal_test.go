@@ -199,7 +199,7 @@ func TestTheOverviewHasTheExposedFirstUntilTheyAreSafe(t *testing.T) {
 		}
 		d.sprayAndOpen()
 		v := d.asBob()
-		v.get("/console/").shows(http.StatusOK, "Overview Exposed users 1", "colleague3").lacks("emblem good")
+		v.get("/console/").shows(http.StatusOK, "Overview Exposed users 1", "colleague3").lacks("emblem good", "Active Directory")
 		_, err := d.engine.Unlock(t.Context(), "colleague3", "", lockout.Origin{By: "bob"})
 		must(t, err)
 		v.get("/console/").lacks("Exposed users")

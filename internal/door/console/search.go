@@ -6,8 +6,11 @@ import (
 	"net/http"
 	"slices"
 
+	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/directory"
 	"github.com/factorlock/factorlock/internal/report/journal"
+	"github.com/factorlock/factorlock/internal/report/view"
+	"github.com/factorlock/factorlock/internal/report/words"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -23,6 +26,9 @@ type personRow struct {
 	// Account is nil if it can't be read.
 	Account *lockout.Account
 }
+
+// Stop is the widest that holds, and has no Kind if none does.
+func (p personRow) Stop() client.Stop { return words.Listed(view.Stops(p.Account.Stops), false) }
 
 // search goes straight to a user's page only for a whole name, so that nobody takes a near match for the caller.
 func (c *console) search(w http.ResponseWriter, r *http.Request, m *member) {

@@ -156,6 +156,7 @@ func TestAWaitIsInTheOverview(t *testing.T) {
 	d.onCheck = nil
 	d.asBob().get("/console/").shows(http.StatusOK, "1 Waiting", "Locked or waiting 1", "alice from unfamiliar places none is familiar The directory is close").
 		lacks("Nobody is locked", "Unlock all")
+	d.asBob().get("/console/search?q=ali").shows(http.StatusOK, "alice Can’t sign in from unfamiliar places").lacks("Not locked")
 }
 
 func TestNoOfferGivesTheThiefOfADeviceMoreGuesses(t *testing.T) {

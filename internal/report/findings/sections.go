@@ -31,9 +31,9 @@ func Summary(r client.Report) string {
 	return summary
 }
 
-// Sections is all of a report between its summary and its verdict.
-func Sections(r client.Report) []Section {
-	all := []Section{ExposedSection(r.Exposed, r.Totals.Exposed)}
+// Sections is all of a report between its summary and its verdict. oldPassword is the directory's own advice, from [words.OldPasswordOn].
+func Sections(r client.Report, oldPassword string) []Section {
+	all := []Section{ExposedSection(r.Exposed, r.Totals.Exposed, oldPassword)}
 	if !r.Enforcing || r.TrialDays > 0 {
 		all = append(all, ownersSection(r))
 	}
@@ -69,10 +69,10 @@ func ownersSection(r client.Report) Section {
 }
 
 // ExposedSection lists who needs a new password.
-func ExposedSection(exposed []client.ExposedUser, total int) Section {
+func ExposedSection(exposed []client.ExposedUser, total int, oldPassword string) Section {
 	return withRows(Section{
 		ID: "exposed", Title: "Exposed users", Total: total, Columns: []string{"User", "Cause", "Last"},
-		Text: "Someone else may know their passwords. Give each a new one. " + words.OldPassword,
+		Text: "Someone else may know their passwords. Give each a new one." + oldPassword,
 	}, exposed, "None.", func(e client.ExposedUser) []Cell {
 		cause := "the password passed, and a later factor failed"
 		if e.Cause == client.CauseSprayedPassword {

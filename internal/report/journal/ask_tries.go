@@ -1,10 +1,10 @@
 package journal
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
-	"strconv"
 	"time"
 
 	"github.com/factorlock/factorlock/client"
@@ -117,22 +117,50 @@ type crowd struct {
 	from source
 }
 
-// crowds also has the sources that are listed, and those that are attackers'.
+// crowds also has the sources that are listed, and those that are attackers'. The largest is first.
 func (q question) crowds(ctx context.Context) (all []*crowd, _ error) {
-	query := sqlParts{"events": eventsTable, "signIns": q.in(signIns), "signIn": fmt.Sprint(kindSignIn), "knownSource": knownSource, "crowd": strconv.Itoa(who.Crowd)}.into(`
-		SELECT source, COUNT(DISTINCT account) AS users, MIN(door), MAX(door) FROM {events}
-		WHERE {signIns} AND kind = {signIn} AND {knownSource} GROUP BY source HAVING COUNT(DISTINCT account) >= {crowd} ORDER BY users DESC, source`)
+	rows := fmt.Sprintf("FROM %s WHERE %s AND kind = %d AND %s", eventsTable, q.in(signIns), kindSignIn, knownSource)
 	var c crowd
-	err := q.each(ctx, query, nil, []any{&c.from, &c.Users, &c.By, &c.AlsoBy}, func() {
+	keep := func() {
 		if c.Source = c.from.String(); c.AlsoBy == c.By {
 			c.AlsoBy = ""
 		}
-		all = append(all, new(c))
-	})
+		if c.Users >= who.Crowd {
+			all = append(all, new(c))
+		}
+	}
+	candidates, err := q.mayBeCrowds(ctx, rows)
+	if err == nil && candidates == nil {
+		err = q.each(ctx, fmt.Sprintf(`SELECT source, COUNT(DISTINCT account), MIN(door), MAX(door) %s GROUP BY source HAVING COUNT(DISTINCT account) >= %d`, rows, who.Crowd),
+			nil, []any{&c.from, &c.Users, &c.By, &c.AlsoBy}, keep)
+	}
+	for i := 0; i < len(candidates) && err == nil; i++ {
+		c.from = candidates[i]
+		err = q.each(ctx, `SELECT COUNT(DISTINCT account), COALESCE(MIN(door), ''), COALESCE(MAX(door), '') `+rows+` AND source = ?`,
+			[]any{[]byte(c.from)}, []any{&c.Users, &c.By, &c.AlsoBy}, keep)
+	}
+	slices.SortFunc(all, func(a, b *crowd) int { return cmp.Or(b.Users-a.Users, cmp.Compare(a.from, b.from)) })
 	return all, err
 }
 
-// users reads the names of some accounts.
+// mayBeCrowds spares sorting every sign-in: in fewer days than a crowd has people, two of them share a day, and the index
+// has each day's rows by source. It is nil where that doesn't hold, or leaves too many to ask about one by one.
+func (q question) mayBeCrowds(ctx context.Context, rows string) ([]source, error) {
+	const most = 2000
+	if q.now.Unix()/day-q.since.Unix()/day+1 >= who.Crowd {
+		return nil, nil
+	}
+	found := []source{}
+	var from source
+	err := q.each(ctx, fmt.Sprintf(`SELECT DISTINCT source FROM (SELECT source %s GROUP BY day, source HAVING MIN(account) < MAX(account)) d LIMIT %d`, rows, most),
+		nil, []any{&from}, func() { found = append(found, from) })
+	if len(found) == most {
+		return nil, err
+	}
+	return found, err
+}
+
+// namesOf reads the names of some accounts.
 func (s session) namesOf(ctx context.Context, accounts []int64) (map[int64]lockout.User, error) {
 	all := map[int64]lockout.User{}
 	var account int64

@@ -83,6 +83,9 @@ func TestTrialWeek(t *testing.T) {
 		if late.SignIns != 3 || late.Stale.Total+late.Crowds.Total > 0 || late.Attacks.Total+late.Unclear.Total != 2 {
 			s.Errorf("the last day: %+v", late)
 		}
+		week, err := j.Report(s.Context(), monday, exposures{})
+		must(s, err)
+		same(s, "the crowds of a few days", week.Crowds, s.report(j).Crowds)
 		overview, err := j.Overview(s.Context(), 7, day)
 		must(s, err)
 		var failures []int
