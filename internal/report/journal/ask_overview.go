@@ -11,7 +11,7 @@ import (
 
 // Counts are exact, however much a flood has folded.
 type Counts struct {
-	// SignIns counts completed flows too, and TrialSignIns those of them in a trial run. Passed is for the other methods.
+	// SignIns counts completed flows too, and TrialSignIns those of them in a trial run. Passed is for each step of a flow.
 	SignIns, TrialSignIns, Passed int
 	// Refused includes names that match nobody, and Blocked: the tries that a block stopped.
 	Failures, Repeats, Refused, Blocked, Errors int

@@ -8,7 +8,10 @@ import (
 	"github.com/factorlock/factorlock/client"
 )
 
-var rightPasswords = fmt.Sprintf("SUM(CASE WHEN kind = %d OR kind = %d AND method <> '' THEN events ELSE 0 END)", kindPasswordInFlow, kindSignIn)
+var (
+	rightPasswords = fmt.Sprintf("SUM(CASE WHEN kind = %d AND reason = '%s' OR kind = %d AND method <> '' THEN events ELSE 0 END)", kindPassed, passwordInFlow, kindSignIn)
+	otherFactors   = fmt.Sprintf("SUM(CASE WHEN kind = %d AND reason = '' THEN events ELSE 0 END)", kindPassed)
+)
 
 // Source says who signed in or failed from an address, a network or a text source. A bad network is a [lockout.ErrInvalid].
 func (j *Journal) Source(ctx context.Context, query string, since time.Time, offset int) (a client.SourceActivity, _ error) {
@@ -42,8 +45,8 @@ func (j *Journal) Source(ctx context.Context, query string, since time.Time, off
 		visitors := fmt.Sprintf(`SELECT account, source, %s AS sign_ins, %s AS passwords, %s AS passed, %s AS failures, %s AS repeats, %s AS refused,
 				MIN(first_at) AS first_at, MAX(last_at) AS last_at
 			FROM %s WHERE %s AND %s AND account > 0 AND kind IN %s GROUP BY account, source`,
-			sumOf(kindSignIn), rightPasswords, sumOf(kindPassed), sumOf(kindFailure), sumOf(kindRepeat), sumOf(kindRefused, kindBlocked),
-			eventsTable, q.in(signIns, troubles), there, listOf(append([]kind{kindSignIn, kindPasswordInFlow, kindPassed}, tries...)...))
+			sumOf(kindSignIn), rightPasswords, otherFactors, sumOf(kindFailure), sumOf(kindRepeat), sumOf(kindRefused, kindBlocked),
+			eventsTable, q.in(signIns, troubles), there, listOf(append([]kind{kindSignIn, kindPassed}, tries...)...))
 		// Whoever got in, or nearly, matters more than any number who didn't.
 		const order = "CASE WHEN sign_ins + passwords + passed > 0 THEN 0 ELSE 1 END, failures + repeats + refused DESC, last_at DESC, source"
 		var v client.SourceUser

@@ -16,27 +16,29 @@ const hour, day int64 = 3600, 24 * 3600
 type kind int64
 
 const (
-	kindSignIn         kind = 1 // its method is empty for a completed flow
-	kindPassed         kind = 2 // a success of any other method
-	kindFailure        kind = 3
-	kindRepeat         kind = 4
-	kindRefused        kind = 5 // also a name that matches nobody
-	kindBlocked        kind = 6
-	kindError          kind = 7
-	kindWouldBlock     kind = 8 // a try that a block stops, but for the trial run
-	kindLock           kind = 9 // by failures; its reason is the scope
-	kindWouldLock      kind = 10
-	kindAdminAction    kind = 11 // its reason is the event's kind
-	kindUnlock         kind = 12
-	kindBlock          kind = 13
-	kindBlockCause     kind = 14
-	kindOwnerRefused   kind = 15
-	kindExposed        kind = 16
-	kindTrialSignIn    kind = 17 // only in the totals
-	kindPasswordInFlow kind = 18 // a right password whose flow may yet complete
-	kindSprayed        kind = 19 // a failure with a password that is failing on many names; its block is that password's label
-	kindAlsoBlocked    kind = 20 // a try that its source's block stopped, and its password's would have; likewise
+	kindSignIn       kind = 1 // its method is empty for a completed flow
+	kindPassed       kind = 2 // any other success; its reason is passwordInFlow for a password
+	kindFailure      kind = 3
+	kindRepeat       kind = 4
+	kindRefused      kind = 5 // also a name that matches nobody
+	kindBlocked      kind = 6
+	kindError        kind = 7
+	kindWouldBlock   kind = 8 // a try that a block stops, but for the trial run
+	kindLock         kind = 9 // by failures; its reason is the scope
+	kindWouldLock    kind = 10
+	kindAdminAction  kind = 11 // its reason is the event's kind
+	kindUnlock       kind = 12
+	kindBlock        kind = 13
+	kindBlockCause   kind = 14
+	kindOwnerRefused kind = 15
+	kindExposed      kind = 16
+	kindTrialSignIn  kind = 17 // only in the totals
+	kindSprayed      kind = 19 // a failure with a password that is failing on many names; its block is that password's label
+	kindAlsoBlocked  kind = 20 // a try that its source's block stopped, and its password's would have; likewise
 )
+
+// passwordInFlow is stored. An older daemon shows its row as another factor's.
+const passwordInFlow = "password"
 
 // The block of a try that no block stopped says what is known of its password. It is empty for a failure with a new one,
 // and for a refusal of any. These words are stored.
@@ -130,7 +132,7 @@ func appendEntries(entries []entry, event lockout.Event, policy *lockout.Policy)
 			if !event.InFlow {
 				continue // The sign-in's row says it all.
 			}
-			e.kind, e.reason, e.stranger = kindPasswordInFlow, "", false
+			e.reason, e.stranger = passwordInFlow, false
 		case f.Kind == fact.Succeeded:
 			e.reason = ""
 		case f.Kind == fact.SignedIn:
