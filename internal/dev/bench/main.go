@@ -33,7 +33,7 @@ var parts = []struct {
 	{"search", largeSearches}, {"flows", flows}, {"bystanders", bystanders}, {"listing", listing}, {"million", million},
 	{"scale", scale}, {"memory", memory}, {"soak", soak}, {"week", badWeeks}, {"month", ordinaryMonths}, {"report", scoreReports},
 	{"journal-binds", journalBinds}, {"journal", journalMonth}, {"journal-large", journalLarge}, {"journal-flood", journalFlood},
-	{"journal-spray", sprayOverDaemons},
+	{"journal-spray", sprayOverDaemons}, {"mailbox", stolenMailboxes}, {"names", nameTimes},
 }
 
 func main() {
@@ -49,7 +49,7 @@ func main() {
 	flag.IntVar(&s.people, "people", 200, "people in the bad week")
 	flag.Uint64Var(&s.plays, "plays", 3, "bad weeks and ordinary months to play, each with the next seed")
 	flag.Uint64Var(&s.firstSeed, "first-seed", 1, "`seed` of the first of those")
-	flag.StringVar(&s.sites, "sites", "init,wait,plain", "the configs at which to play them")
+	flag.StringVar(&s.sites, "sites", "init,wait,plain,page", "the configs at which to play them")
 	flag.DurationVar(&s.forgets, "forgets", usuallyForgets, "when a simulation's directory forgets a failure, and ends its own lock; 0 is never")
 	flag.StringVar(&s.lloaddPath, "lloadd", "", "`path` of OpenLDAP's lloadd; without it, that peer is skipped")
 	flag.StringVar(&s.seeds, "seeds", "", "`folder` that keeps the seeded stores for later runs, which reuse them for 12 hours")

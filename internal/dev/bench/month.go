@@ -19,11 +19,12 @@ var smallKeyboard = typos{60, 50}
 
 func ordinaryMonths(b *bench) error {
 	for seed := b.firstSeed; seed < b.firstSeed+b.plays; seed++ {
-		outcomes, err := b.simulate(monthPeople, ordinaryMonth(seed, monthPeople), b.chosen(withoutClear(5), asWritten(5), withoutClear(10), asWritten(10))...)
+		outcomes, err := b.simulate(monthPeople, ordinaryMonth(seed, monthPeople), b.chosen(withoutClear(5), asWritten(5), withPage(5), withoutClear(10), asWritten(10))...)
 		if err != nil {
 			return err
 		}
 		tabulate(fmt.Sprintf("An ordinary month for %d people, seed %d", monthPeople, seed), outcomes, (*outcome).monthPromises, (*outcome).monthMeasures)
+		tabulatePage(outcomes)
 		for _, o := range outcomes {
 			for _, r := range o.withinBudget() {
 				if o.asWritten {

@@ -31,6 +31,9 @@ type attempt struct {
 type playing struct {
 	*site
 	*outcome
+	// triedPage is set while an owner tries again, after the self-service page or the help desk.
+	triedPage bool
+
 	plan      *plan
 	passwords map[string]string
 	// attempts holds all so far, those of the week that isn't counted too.
@@ -100,6 +103,9 @@ func (w *playing) play() error {
 			return fmt.Errorf("%s, %s at %v: %w", w.title, e.user, e.at, err)
 		}
 	}
+	if err := w.countNotices(); err != nil {
+		return err
+	}
 	w.lockedByDirectory = w.server.everLocked
 	for user := range w.passwords {
 		if _, named := w.named.Load(user); named {
@@ -129,6 +135,11 @@ func (w *playing) act(e event) error {
 		return w.owner(e, w.passwords[e.user])
 	case phone, tablet, mailProgram:
 		return w.owner(e, e.password)
+	case floodingPage:
+		return w.floodPage(e, 3, 0)
+	case readingMail:
+		_, err := w.usePage(e.user, e.source, nil)
+		return err
 	}
 	if e.password == "" {
 		return w.burst(e)
@@ -185,11 +196,11 @@ func (w *playing) owner(e event, password string) (err error) {
 		w.signedIn(e, int(w.writes.Load()-before))
 		return w.learn(e)
 	}
-	if e.actor == person {
-		w.callDesk(e, a)
-	}
-	if e.at >= countedFrom {
+	if e.at >= countedFrom && !w.triedPage {
 		w.refused(e, password, a, foretold)
+	}
+	if e.actor == person {
+		return w.helpHerself(e, a)
 	}
 	return nil
 }

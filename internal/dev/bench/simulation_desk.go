@@ -44,6 +44,8 @@ func (w *playing) answerCall() error {
 			err = errors.Join(err, w.takeWayIn(c.event, stop))
 		}
 	}
+	w.triedPage = w.page != nil
+	defer func() { w.triedPage = false }()
 	if err = errors.Join(err, w.act(c.event)); err == nil && c.at >= countedFrom {
 		if w.calledDesk++; !w.attempts[len(w.attempts)-1].accepted {
 			w.leftOut++

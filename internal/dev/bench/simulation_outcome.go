@@ -9,6 +9,8 @@ import (
 
 // outcome is what a plan did to one site. It is seen from outside: factorlock's own counts play no part.
 type outcome struct {
+	pageOutcome
+	hasPage   bool
 	title     string
 	asWritten bool
 	// guessesPerMonth is init's.
@@ -53,6 +55,9 @@ type visit struct {
 
 func newOutcome(s *site) *outcome {
 	return &outcome{
+		hasPage: s.variant.page, pageOutcome: pageOutcome{
+			unlocks: map[string][]time.Time{}, strangersCodes: map[string][]time.Time{}, lockNotices: map[string][]time.Time{}, spent: set{},
+		},
 		title: fmt.Sprint(s.variant.name, " ", s.variant.threshold), asWritten: s.variant.change == nil, guessesPerMonth: s.written.Smart.GuessesPerMonth,
 		atMail: set{}, atFamiliar: set{}, withDevice: set{}, atNew: set{}, typedAtNew: set{},
 		blockedInnocent: set{}, openedFirst: set{}, opened: set{}, reported: set{}, ambushed: set{}, openedAtHome: set{}, travelledLocked: set{},

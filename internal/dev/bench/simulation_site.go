@@ -32,6 +32,8 @@ type variant struct {
 	threshold int
 	// change is made to a policy that enforces. It may be nil.
 	change func(*lockout.Policy)
+	// page has init write the self-service page, which owners then try before the help desk.
+	page bool
 	// journal has the site keep one, on the simulated clock.
 	journal bool
 	// after, if set, may look at the site when its plan has been played.
@@ -70,6 +72,7 @@ type site struct {
 	engine  *lockout.Engine
 	portal  *client.Client
 	journal *journal.Journal // nil unless the variant asks for it
+	page    *sitePage        // likewise
 	// written is init's policy, whatever the variant made of it.
 	written lockout.Policy
 	// epoch is a Monday, far enough back for the whole plan to lie in the directory's past.
@@ -124,10 +127,16 @@ func (b *bench) site(v variant, people int) *site {
 	if b.err == nil {
 		s.engine, s.door, s.portal = c.Engine, b.forwardTo(b.proxy(c)), b.portal(c)
 	}
+	if b.err == nil && v.page {
+		s.page = b.sitePage(c, s.now)
+	}
 	return s
 }
 
 func (s *site) observe(e lockout.Event) {
+	if s.page != nil {
+		s.page.observe(e)
+	}
 	switch e.Kind {
 	case lockout.EventSprayedPassword:
 		s.named.Store(e.User.Name, true)
@@ -151,10 +160,15 @@ func (s *site) runInit(folder string) (*config.Config, error) {
 	if err := os.WriteFile(password, []byte(s.server.ServicePassword), 0o600); err != nil {
 		return nil, err
 	}
-	written, err := setup.Run(context.Background(), setup.Options{
+	options := setup.Options{
 		ConfigPath: filepath.Join(folder, "config.toml"), URLs: []string{s.server.URL}, CAFile: s.server.CAFile,
 		BindDN: s.server.ServiceDN, PasswordFile: password,
-	}, nobody{})
+	}
+	if s.variant.page {
+		// The mailer prints, and asks no server.
+		options.PageURL, options.MailServer, options.MailFrom = "https://unlock.example.test", "smtp://mail.example.test", "it@example.test"
+	}
+	written, err := setup.Run(context.Background(), options, nobody{})
 	if err == nil {
 		proxy := written.Proxy
 		proxy.Listen, proxy.FailureDelay, proxy.Forwarders = "127.0.0.1:0", 0, []netip.Prefix{netip.PrefixFrom(forwarder, 32)}
@@ -196,6 +210,9 @@ func (b *bench) portal(c core) (portal *client.Client) {
 
 // advance sets the clock, and does what a daemon and the directory would have done by then.
 func (s *site) advance(to time.Duration, user string) error {
+	if err := s.page.awaitNotices(); err != nil {
+		return err
+	}
 	if time.Duration(s.elapsed.Load())/journalStep != to/journalStep {
 		if err := s.writeJournal(); err != nil {
 			return err

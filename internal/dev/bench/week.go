@@ -6,12 +6,13 @@ import (
 
 func badWeeks(b *bench) error {
 	for seed := b.firstSeed; seed < b.firstSeed+b.plays; seed++ {
-		outcomes, err := b.simulate(b.people, badWeek(seed, b.people), b.chosen(withoutClear(5), asWritten(5), plainCounter(10), withoutClear(10), asWritten(10))...)
+		outcomes, err := b.simulate(b.people, badWeek(seed, b.people), b.chosen(withoutClear(5), asWritten(5), withPage(5), plainCounter(10), withoutClear(10), asWritten(10))...)
 		if err != nil {
 			return err
 		}
 		promises := func(o *outcome) []measure { return append(o.weekPromises(), o.accessPromises()...) }
 		tabulate(fmt.Sprintf("A bad week for %d people, seed %d", b.people, seed), outcomes, promises, (*outcome).weekMeasures)
+		tabulatePage(outcomes)
 	}
 	return nil
 }
@@ -31,6 +32,9 @@ func badWeek(seed uint64, people int) func(*site) *plan {
 		p.spray(names, sprayed)
 		p.usePortal(p.some(names, people/2))
 		p.knowTheRules(names, s.variant.threshold, s.written.Smart.Spray)
+		if s.variant.page {
+			p.takeThePage(p.some(names, people/10))
+		}
 		return p
 	}
 }
