@@ -3,7 +3,9 @@ package selfservice
 import (
 	"context"
 	"errors"
+	"math/rand/v2"
 	"sync"
+	"time"
 
 	"github.com/factorlock/factorlock/internal/leaf/mailer"
 	"github.com/factorlock/factorlock/internal/report/words"
@@ -14,7 +16,20 @@ import (
 const eventCodeMailed lockout.EventKind = "code_mailed"
 
 // request is a name that someone wants a code for.
-type request struct{ name, source string }
+type request struct {
+	name, source string
+	due          time.Time
+}
+
+// A real name's look-up is more work than an invented one's, and would slow the answer beside it. So it starts at a random later time.
+const leastDelay, mostDelay = 50 * time.Millisecond, 250 * time.Millisecond
+
+func (p *Page) newRequest(name, source string) request {
+	if p.MailAtOnce {
+		return request{name: name, source: source}
+	}
+	return request{name, source, time.Now().Add(leastDelay + rand.N(mostDelay-leastDelay))}
+}
 
 // Run mails the codes until ctx ends. That happens after the answer, whose time must not depend on the name.
 func (p *Page) Run(ctx context.Context) {
@@ -26,6 +41,7 @@ func (p *Page) Run(ctx context.Context) {
 				case <-ctx.Done():
 					return
 				case r := <-p.names:
+					time.Sleep(time.Until(r.due))
 					// The name stays out of the log: people type passwords into the wrong field.
 					if err := p.mailCode(ctx, r); err != nil && !lockout.IsRefusal(err) && ctx.Err() == nil {
 						p.Count("not_mailed")

@@ -55,6 +55,8 @@ type Options struct {
 	Count   func(outcome string)
 	Now     func() time.Time
 	Logger  *slog.Logger
+	// MailAtOnce is for a simulation, which can't wait. It lets the time of an answer give a name away.
+	MailAtOnce bool
 }
 
 // Page is the handler of a whole listener. It needs [Page.Run].

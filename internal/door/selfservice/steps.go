@@ -15,7 +15,7 @@ func (p *Page) takeName(v *visitor) state {
 	if v.Name == "" {
 		return v.with(noName)
 	}
-	if !offer(v.r.Context(), p.names, request{v.Name, v.origin.Source}) {
+	if !offer(v.r.Context(), p.names, p.newRequest(v.Name, v.origin.Source)) {
 		return p.busy(v.state)
 	}
 	p.Count("asked")
