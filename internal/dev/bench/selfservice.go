@@ -50,16 +50,19 @@ func (o *outcome) pagePromises() []measure {
 }
 
 func (o *outcome) pageMeasures() []measure {
-	onDate, most := map[visit]int{}, 0
-	for user, times := range o.strangersCodes {
-		for _, at := range times {
-			date := visit{userAt{user: user}, time.Duration(at.Truncate(day).UnixNano())}
-			onDate[date]++
-			most = max(most, onDate[date])
+	most := 0
+	for user, codes := range o.strangersCodes {
+		onDate := map[int64]int{}
+		for _, at := range o.unlocks[user] {
+			onDate[at.Truncate(day).Unix()]--
 		}
+		for _, at := range codes {
+			onDate[at.Truncate(day).Unix()]++
+		}
+		most = max(most, slices.Max(slices.Collect(maps.Values(onDate))))
 	}
 	return []measure{
-		{title: "most such codes on one date, by UTC", count: most},
+		{title: "most such codes on one date (UTC), less her unlocks on it", count: most},
 		{title: "refusals in person at a new place", count: o.refusedAtNew},
 		{title: "refusals in person that the page ended", count: o.letIn},
 		{title: "  during a flood", count: o.letInUnderFlood},
@@ -80,7 +83,7 @@ func tabulatePage(outcomes []*outcome) {
 	}
 }
 
-// The victims of stolenMailbox. One's attacker has no mailbox, one's guesses right after each unlock, and one's waits a day.
+// The victims of stolenMailbox. The last one's attacker saves the guesses of his first unlock, so that those of four fall into 30 days.
 const withoutMailbox, robbedAtOnce, robbedLater = "u0", "u1", "u2"
 
 // stolenMailbox is five weeks of guesses from a new address every three hours, each followed by the page, while the owners live as usual.
@@ -95,10 +98,11 @@ func stolenMailbox(seed uint64) func(*site) *plan {
 				if p.try(guesses, name, at); name == withoutMailbox {
 					continue
 				}
-				if name == robbedAtOnce || (at-countedFrom)%day < 3*time.Hour {
-					p.try(event{actor: readingMail, source: guesses.source}, name, at+time.Minute)
-					p.try(guesses, name, at+map[string]time.Duration{robbedAtOnce: 2 * time.Minute, robbedLater: day - time.Minute}[name])
+				p.try(event{actor: readingMail, source: guesses.source}, name, at+time.Minute)
+				if name == robbedLater && at < countedFrom+3*time.Hour {
+					at += 4 * day
 				}
+				p.try(guesses, name, at+2*time.Minute)
 			}
 		}
 		return p
@@ -119,7 +123,7 @@ func (b *bench) mailboxGains(seed uint64) (gains []measure, without int, _ error
 		bound := w.guessesPerMonth + (unlocks+1)*failures
 		without, gains = mostWithin(thirtyDays, checked[withoutMailbox]), []measure{
 			{"guesses with it, made at once", mostWithin(thirtyDays, checked[robbedAtOnce]), bound},
-			{"guesses with it, made a day after each unlock", mostWithin(thirtyDays, checked[robbedLater]), bound},
+			{"guesses with it, the first unlock's saved up", mostWithin(thirtyDays, checked[robbedLater]), bound},
 			{"unlocks", mostWithin(thirtyDays, w.unlocks[robbedAtOnce], w.unlocks[robbedLater]), unlocks},
 		}
 		return nil

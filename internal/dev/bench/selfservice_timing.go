@@ -24,7 +24,7 @@ const (
 	significance = 0.01
 	// controlDelay is a difference that the test must find, or else its silence means nothing.
 	controlDelay = 100 * time.Microsecond
-	// quietFor lets one name's look-up and mail end before the next name.
+	// quietFor comes before each name, so that the page's queue never fills.
 	quietFor = 5 * time.Millisecond
 )
 

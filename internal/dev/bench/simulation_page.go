@@ -87,7 +87,7 @@ func (b *bench) sitePage(c core, now func() time.Time) *sitePage {
 		})
 		page := selfservice.New(selfservice.Options{
 			Config: *cfg.SelfService, Engine: c.Engine, Mailer: p.mailer, Addresses: addresses, Protected: protected,
-			Observe: func(lockout.Event) {}, Count: func(string) {}, Now: now, Logger: slog.Default(),
+			Observe: func(lockout.Event) {}, Count: func(string) {}, Now: now, Logger: slog.Default(), MailAtOnce: true,
 		})
 		workers.Go(func() { p.notices.Run(ctx) })
 		workers.Go(func() { page.Run(ctx) })
