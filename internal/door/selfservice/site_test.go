@@ -126,6 +126,7 @@ func (s *site) codes(n int) (codes []string) {
 
 // settle returns once all that was asked before has been mailed: it asks for a new locked user's code, and waits for that.
 func (s *site) settle() {
+	time.Sleep(250 * time.Millisecond) // By then each earlier name is due.
 	s.guesses++
 	name := fmt.Sprint("last", s.guesses)
 	must(s.t, s.directory.AddUser(name))
