@@ -49,6 +49,8 @@ type Stop struct {
 	// Source and Shared are as for a [Lock].
 	Source string `json:"source,omitempty"`
 	Shared bool   `json:"shared,omitempty"`
+	// Forgotten marks the lock of a source or device that the help desk has said is not the user's.
+	Forgotten bool `json:"forgotten,omitempty"`
 	// Method is the one whose failures caused it.
 	Method string     `json:"method,omitempty"`
 	Since  *time.Time `json:"since,omitempty"`

@@ -25,6 +25,8 @@ type Account struct {
 	// Strangers is nil unless the daemon counts unfamiliar sources apart. Counters includes their failures.
 	Strangers *Strangers `json:"strangers,omitempty"`
 
+	// Revision is for the help desk only; see [Intent].
+	Revision string `json:"revision,omitempty"`
 	// Stops holds all that hold anywhere, the widest first. It is nil in the answer to a sign-in or a flow.
 	Stops []Stop `json:"stops,omitzero"`
 	// Budgets says at which places failures count. Like Stops it is for the help desk, but a [Page] leaves it out.

@@ -28,6 +28,7 @@ const (
 type Client struct {
 	base, token string
 	http        *http.Client
+	intent      Intent
 }
 
 // New returns a client for the daemon at baseURL, such as "https://factorlock.example.com:8389".
@@ -60,7 +61,7 @@ func (c *Client) notTheAPI(status string) error {
 
 func call[Answer any](ctx context.Context, c *Client, method, path string, body any) (answer Answer, err error) {
 	var payload []byte
-	if body != nil {
+	if body != nil && (body != changeRequest{} || method == http.MethodPost) {
 		if payload, err = json.Marshal(body); err != nil {
 			return answer, err
 		}
@@ -75,6 +76,9 @@ func send[Answer any](ctx context.Context, c *Client, method, path, contentType 
 	}
 	request.Header.Set("Authorization", "Bearer "+c.token)
 	request.Header.Set("Content-Type", contentType)
+	if c.intent.Login != "" {
+		request.Header.Set(LoginHeader, url.PathEscape(c.intent.Login))
+	}
 	response, err := c.http.Do(request)
 	if err != nil {
 		return answer, err

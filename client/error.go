@@ -24,6 +24,7 @@ const (
 	CodeNotFound         Code = "not_found"
 	CodeMethodNotAllowed Code = "method_not_allowed"
 	CodeAttemptClosed    Code = "attempt_closed"
+	CodeChanged          Code = "changed"
 	CodeFlowExpired      Code = "flow_expired"
 	CodeTooLarge         Code = "too_large"
 	CodeLocked           Code = "locked"

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"net/url"
@@ -14,18 +15,23 @@ func (c *Client) Status(ctx context.Context, user string) (Account, error) {
 	return call[Account](ctx, c, http.MethodGet, "/v1/users/"+segment(user), nil)
 }
 
-type noteRequest struct {
-	Note string `json:"note,omitempty"`
+type changeRequest struct {
+	Note     string `json:"note,omitempty"`
+	Revision string `json:"revision,omitempty"`
+}
+
+func (c *Client) change(note string) changeRequest {
+	return changeRequest{cmp.Or(note, c.intent.Note), c.intent.Revision}
 }
 
 // Lock locks an account until an administrator unlocks it.
 func (c *Client) Lock(ctx context.Context, user, note string) (Account, error) {
-	return call[Account](ctx, c, http.MethodPost, "/v1/users/"+segment(user)+"/lock", noteRequest{note})
+	return call[Account](ctx, c, http.MethodPost, "/v1/users/"+segment(user)+"/lock", c.change(note))
 }
 
 // Unlock lifts every lock and sets every counter to 0.
 func (c *Client) Unlock(ctx context.Context, user, note string) (Account, error) {
-	return call[Account](ctx, c, http.MethodPost, "/v1/users/"+segment(user)+"/unlock", noteRequest{note})
+	return call[Account](ctx, c, http.MethodPost, "/v1/users/"+segment(user)+"/unlock", c.change(note))
 }
 
 // Query selects a page of locked accounts.
@@ -60,7 +66,7 @@ func (c *Client) Locked(ctx context.Context, query Query) (Page, error) {
 // Allow makes a source familiar to a user, and clears what failed there. Other locks stay, so an attacker gains
 // nothing by it. It also takes one of the user's devices. A shared source is refused with [CodeInvalidRequest].
 func (c *Client) Allow(ctx context.Context, user, source string) (Account, error) {
-	return call[Account](ctx, c, http.MethodPut, familiarPath(user, source), nil)
+	return call[Account](ctx, c, http.MethodPut, familiarPath(user, source), c.change(""))
 }
 
 func familiarPath(user, source string) string {
@@ -68,9 +74,9 @@ func familiarPath(user, source string) string {
 }
 
 // Forget makes one of a user's familiar sources or devices a stranger again, as after a stolen laptop, along with
-// the devices that were learned there. For a day, no sign-in makes it familiar again.
+// the devices that were learned there. For a day, no sign-in makes it familiar again. A lock that it had stays.
 func (c *Client) Forget(ctx context.Context, user, source string) (Account, error) {
-	return call[Account](ctx, c, http.MethodDelete, familiarPath(user, source), nil)
+	return call[Account](ctx, c, http.MethodDelete, familiarPath(user, source), c.change(""))
 }
 
 // BulkUnlock selects locks that failures caused, of any scope, in a trial run too.
@@ -132,5 +138,5 @@ func (c *Client) Blocks(ctx context.Context) ([]Block, error) {
 
 // LiftBlock ends a block on this daemon and those that share its journal, and returns it.
 func (c *Client) LiftBlock(ctx context.Context, id string) (Block, error) {
-	return call[Block](ctx, c, http.MethodDelete, "/v1/blocks/"+segment(id), nil)
+	return call[Block](ctx, c, http.MethodDelete, "/v1/blocks/"+segment(id), changeRequest{Note: c.intent.Note})
 }

@@ -35,6 +35,8 @@ type Strangers struct {
 type FamiliarSource struct {
 	Source string    `json:"source"`
 	Last   time.Time `json:"last"`
+	// LearnedAt is the source at which a device became familiar, while that source is familiar itself.
+	LearnedAt string `json:"learned_at,omitempty"`
 	// Days counts those on which it was used.
 	Days int `json:"days"`
 	// Locked is set while it is refused, by its own lock or by everyone's.
@@ -47,7 +49,7 @@ type FamiliarSource struct {
 
 // HistoryLine stands for Count like events of the last 30 days.
 type HistoryLine struct {
-	// Kind is "failure", "repeat", "refused", "lock" or "unlock".
+	// Kind is "failure", "repeat", "refused", "lock", "unlock" or "forget".
 	Kind   string `json:"kind"`
 	Method string `json:"method,omitempty"`
 	// Reason is "admin", "self", "expiry" or "allow" for an unlock. For a lock it is "admin", "guesses_per_month",

@@ -280,13 +280,33 @@ paths:
       responses:
         "200": { $ref: "#/components/responses/Account" }
         default: { $ref: "#/components/responses/Problem" }
+    delete:
+      operationId: eraseUser
+      summary: Erase someone whose entry is gone from the store and the journal
+      description: It takes the account name, DN or ID that she had. Someone who is still in the directory is refused with invalid_request.
+      x-role: admin
+      parameters: [{ $ref: "#/components/parameters/user" }]
+      requestBody: { $ref: "#/components/requestBodies/Note" }
+      responses:
+        "200":
+          description: Who was erased, and the places that may still hold their data
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [erased, stays]
+                properties:
+                  erased: { type: array, items: { $ref: "#/components/schemas/BulkUser" } }
+                  stays: { type: array, items: { type: string } }
+        default: { $ref: "#/components/responses/Problem" }
   /v1/users/{user}/lock:
     post:
       operationId: lockUser
       summary: Lock an account until an administrator unlocks it
       x-role: admin
       parameters: [{ $ref: "#/components/parameters/user" }]
-      requestBody: { $ref: "#/components/requestBodies/Note" }
+      requestBody: { $ref: "#/components/requestBodies/Change" }
       responses:
         "200": { $ref: "#/components/responses/Account" }
         default: { $ref: "#/components/responses/Problem" }
@@ -297,7 +317,7 @@ paths:
       description: An account that was shut in the directory stays as it is, and the answer is unlock_not_allowed.
       x-role: admin
       parameters: [{ $ref: "#/components/parameters/user" }]
-      requestBody: { $ref: "#/components/requestBodies/Note" }
+      requestBody: { $ref: "#/components/requestBodies/Change" }
       responses:
         "200": { $ref: "#/components/responses/Account" }
         default: { $ref: "#/components/responses/Problem" }
@@ -308,17 +328,79 @@ paths:
       description: Other locks stay. A shared source is refused with invalid_request.
       x-role: admin
       parameters: [{ $ref: "#/components/parameters/user" }, { $ref: "#/components/parameters/source" }]
+      requestBody: { $ref: "#/components/requestBodies/Change" }
       responses:
         "200": { $ref: "#/components/responses/Account" }
         default: { $ref: "#/components/responses/Problem" }
     delete:
       operationId: forgetSource
       summary: Make a familiar source or device a stranger again
-      description: The devices that were learned there go too. For a day, no sign-in makes it familiar again.
+      description: The devices that were learned there go too. For a day, no sign-in makes it familiar again. A lock that it had stays.
       x-role: admin
       parameters: [{ $ref: "#/components/parameters/user" }, { $ref: "#/components/parameters/source" }]
+      requestBody: { $ref: "#/components/requestBodies/Change" }
       responses:
         "200": { $ref: "#/components/responses/Account" }
+        default: { $ref: "#/components/responses/Problem" }
+  /v1/users/{user}/forget-all:
+    post:
+      operationId: forgetAll
+      summary: Forget every familiar source and device; safe to repeat
+      x-role: admin
+      parameters: [{ $ref: "#/components/parameters/user" }]
+      requestBody: { $ref: "#/components/requestBodies/Change" }
+      responses:
+        "200": { $ref: "#/components/responses/Account" }
+        default: { $ref: "#/components/responses/Problem" }
+  /v1/actions:
+    get:
+      operationId: listActions
+      summary: What people did through every daemon of the journal, the newest first; needs [journal]
+      x-role: read
+      parameters:
+        - { name: user, in: query, schema: { type: string } }
+        - { name: by, in: query, schema: { type: string }, description: "A token's name, a member's, or a login name" }
+        - { name: since, in: query, schema: { type: string, format: date-time }, description: By default all that is kept }
+        - { name: limit, in: query, schema: { type: integer, minimum: 1, maximum: 1000, default: 100 } }
+        - { name: after, in: query, schema: { type: string }, description: The next of the page before }
+      responses:
+        "200":
+          description: One page
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [since, actions, gaps, next]
+                properties:
+                  since: { $ref: "#/components/schemas/Time" }
+                  actions:
+                    type: array
+                    items:
+                      type: object
+                      additionalProperties: false
+                      required: [time, kind, by]
+                      properties:
+                        time: { $ref: "#/components/schemas/Time" }
+                        kind: { type: string, enum: [lock, unlock, self_unlock, allow, forget, lift, erase] }
+                        user: { $ref: "#/components/schemas/BulkUser" }
+                        target: { type: string, description: "The source that was allowed, forgotten or blocked" }
+                        by: { type: string, description: 'A token, or "console:" and a member' }
+                        login: { type: string, description: "What the caller claimed, percent-encoded, in the header Factorlock-Login" }
+                        source: { type: string, description: Where the caller was }
+                        note: { type: string }
+                  gaps:
+                    type: array
+                    description: The times for which actions may be missing
+                    items:
+                      type: object
+                      additionalProperties: false
+                      properties:
+                        cause: { type: string, enum: [no_daemon, silent_daemon, dropped, erased, old_daemon] }
+                        from: { $ref: "#/components/schemas/Time" }
+                        until: { $ref: "#/components/schemas/Time" }
+                        events: { type: integer }
+                  next: { type: string, nullable: true, description: Null on the last page }
         default: { $ref: "#/components/responses/Problem" }
   /v1/unlock-all:
     post:
@@ -381,6 +463,7 @@ paths:
       summary: Lift a block on this daemon, and on those that share its journal
       x-role: admin
       parameters: [{ name: id, in: path, required: true, schema: { type: string } }]
+      requestBody: { $ref: "#/components/requestBodies/Note" }
       responses:
         "200":
           description: The block that was lifted
@@ -488,6 +571,15 @@ components:
     user: { name: user, in: path, required: true, schema: { type: string }, description: "A name, mail address or DN" }
     source: { name: source, in: path, required: true, schema: { type: string, maxLength: 256 }, description: "An address, or a source or device as the account shows it" }
   requestBodies:
+    Change:
+      content:
+        application/json:
+          schema:
+            type: object
+            additionalProperties: false
+            properties:
+              note: { type: string, maxLength: 1024 }
+              revision: { type: string, description: "That of the account as it was seen. If an administrator's lock or an exposure has come since, the answer is changed." }
     Note:
       content:
         application/json:
@@ -543,6 +635,7 @@ components:
         properties:
           source: { type: string, description: 'For a device, "device:" and a digest' }
           last: { type: string, format: date-time }
+          learned_at: { type: string, description: "Where a device became familiar, while that source is" }
           days: { type: integer, description: On how many days it was used }
           locked: { type: boolean, description: "It is refused, by its own lock or by everyone's" }
           allowed: { type: boolean, description: The help desk added it }
@@ -587,6 +680,7 @@ components:
         until: { type: string, format: date-time, nullable: true, description: Null if it doesn't end by itself }
         by: { type: string }
         note: { type: string }
+        forgotten: { type: boolean, description: The help desk has forgotten that source or device }
         way_in:
           type: string
           description: >-
@@ -600,7 +694,7 @@ components:
       additionalProperties: false
       required: [kind, count, first, last]
       properties:
-        kind: { type: string, enum: [failure, repeat, refused, lock, unlock] }
+        kind: { type: string, enum: [failure, repeat, refused, lock, unlock, forget] }
         method: { type: string }
         reason:
           type: string
@@ -894,6 +988,7 @@ components:
           description: For the help desk only; every lock of a single source, also beneath a wider one. A trial run doesn't enforce them.
           items: { $ref: "#/components/schemas/Lock" }
         exposed: { type: string, enum: [password_known, sprayed_password], description: For the help desk only; the user needs a new password }
+        revision: { type: string, description: "For the help desk only; send it with a change" }
         password_changed: { type: string, format: date-time, description: For the help desk only; absent where the directory doesn't show it }
         guesses_per_month: { type: integer, description: For the help desk only; the limit on each side's guesses }
         history:
@@ -931,6 +1026,7 @@ components:
             403 unlock_not_allowed: this unlock flow may not start or complete, or the account was shut in the directory
             404 unknown_user, unknown_flow, unknown_source, unknown_block, not_found; 405 method_not_allowed
             409 attempt_closed: the attempt has another result already, or timed out
+            409 changed: the account has changed since that revision
             410 flow_expired: older than flow_timeout
             413 too_large: the body is over 16 KiB, or 4 MiB of events
             423 locked: refuses a sign-in, and each step of a login flow. The failure that locks is itself answered as usual.
@@ -941,4 +1037,4 @@ components:
             503 unavailable: the directory or the store failed, or this user's record can't be read; see detail
           enum: [invalid_request, unknown_method, unauthenticated, forbidden, unlock_not_allowed, unknown_user, unknown_flow,
             not_found, method_not_allowed, attempt_closed, flow_expired, too_large, locked, backoff, busy, unsupported, unavailable,
-            wrong_password, not_allowed, blocked, unknown_block, unknown_source]
+            wrong_password, not_allowed, blocked, unknown_block, unknown_source, changed]

@@ -21,6 +21,7 @@ const (
 	bucketElement                                 = 0x01
 	// Offsets in a meta page, after its header.
 	rootAt, freelistAt, pageCountAt, commitAt, checksumAt = 16, 32, 40, 48, 56
+	noFreelist                                            = math.MaxUint64
 	// maxDepth is far beyond any real tree.
 	maxDepth = 64
 )
@@ -40,15 +41,20 @@ func verifyPages(path string, pageSize int) error {
 	}
 	defer func() { _ = file.Close() }()
 	w := &pageWalk{file: file, pageSize: pageSize}
-	meta, err := w.newestMeta()
+	meta, err := w.claimTree()
 	if err != nil {
 		return err
 	}
-	w.claimed = make([]bool, native.Uint64(meta[pageCountAt:]))
-	if _, _, err := w.tree(native.Uint64(meta[rootAt:]), 0); err != nil {
-		return err
-	}
 	return w.freelist(native.Uint64(meta[freelistAt:]))
+}
+
+// claimTree marks the pages of the last commit, and returns its meta page.
+func (w *pageWalk) claimTree() (meta []byte, err error) {
+	if meta, err = w.newestMeta(); err == nil {
+		w.claimed = make([]bool, native.Uint64(meta[pageCountAt:]))
+		_, _, err = w.tree(native.Uint64(meta[rootAt:]), 0)
+	}
+	return meta, err
 }
 
 // newestMeta insists on both. With one, bbolt would silently go back a commit, which may hold a lock.
@@ -178,7 +184,7 @@ func (w *pageWalk) leafElement(element []byte, depth int) (low, high []byte, err
 
 // freelist makes sure that no page in use would be handed out again.
 func (w *pageWalk) freelist(id uint64) error {
-	if id == math.MaxUint64 {
+	if id == noFreelist {
 		return nil
 	}
 	page, err := w.read(id)

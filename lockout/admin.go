@@ -1,12 +1,14 @@
 package lockout
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
 
+	"github.com/factorlock/factorlock/internal/leaf/address"
 	"github.com/factorlock/factorlock/lockout/internal/rules"
 )
 
@@ -30,6 +32,12 @@ func (e *Engine) StatusOf(ctx context.Context, user User) (Account, error) {
 
 func (e *Engine) status(s *subject) (Account, error) {
 	account, err := s.apply(s.helpDeskView(), noRule)
+	if errors.Is(err, ErrDamagedRecord) {
+		// An unlock takes such a record for an empty one.
+		empty, _ := rules.Open(nil, e.policy.Load(), e.capacity)
+		empty.Advance(s.Entry, true, e.now())
+		account.Revision = s.helpDeskView()(empty).Revision
+	}
 	account.User = s.User // Whose record can't be read is worth knowing.
 	return account, err
 }
@@ -55,42 +63,113 @@ func (e *Engine) Access(ctx context.Context, name, source, device string) (Acces
 	if err != nil {
 		return Access{User: s.User}, err
 	}
+	source, mistyped := address.Typed(source)
+	if mistyped != nil && !slices.ContainsFunc(s.helpDeskView()(l).History, func(h HistoryLine) bool { return h.Source == source && h.Method != "" }) {
+		return Access{}, fmt.Errorf("%w: %w", ErrInvalid, mistyped)
+	}
 	return l.Access(rules.NewCaller(e.policy.Load(), rules.Flow{Kind: Login, Device: device}, Origin{Source: source}), e.blockOn), nil
 }
 
 // Lock locks an account until an administrator unlocks it.
 func (e *Engine) Lock(ctx context.Context, name, note string, origin Origin) (Account, error) {
-	if e.stateless() {
-		return Account{}, fmt.Errorf("%w, so there is nowhere to keep a lock; disable the account in the directory", ErrUnsupported)
-	}
-	s, err := e.findWithNote(ctx, name, note)
-	if err != nil {
-		return Account{}, err
-	}
-	return s.apply(s.helpDeskView(), func(l rules.Ledger) error { l.Lock(origin, note); return nil })
+	return e.Act(ctx, name, Action{Kind: EventLock, Note: note, Origin: origin})
 }
 
 // Unlock sets every counter to 0, lifts every lock, the directory's too, and replaces a damaged record.
 // It leaves an account that was shut in the directory as it is, and returns [ErrShut].
 func (e *Engine) Unlock(ctx context.Context, name, note string, origin Origin) (Account, error) {
-	s, err := e.findWithNote(ctx, name, note)
+	return e.Act(ctx, name, Action{Kind: EventUnlock, Note: note, Origin: origin})
+}
+
+// Forget removes one of a user's familiar sources or devices, as after a stolen laptop, along with the devices that
+// were learned at that source. For a day, no sign-in makes it familiar again. A lock that it had stays.
+func (e *Engine) Forget(ctx context.Context, name, source string, origin Origin) (Account, error) {
+	return e.Act(ctx, name, Action{Kind: EventForget, Source: source, Origin: origin})
+}
+
+// Allow makes a source familiar to a user, and clears what failed there. Other locks stay, so an attacker gains
+// nothing by it. It also takes one of the user's devices, and returns [ErrSharedSource] for a shared source.
+func (e *Engine) Allow(ctx context.Context, name, source string, origin Origin) (Account, error) {
+	return e.Act(ctx, name, Action{Kind: EventAllow, Source: source, Origin: origin})
+}
+
+// Act is [Engine.Lock], [Engine.Unlock], [Engine.Allow] or [Engine.Forget], with all that an [Action] can say.
+func (e *Engine) Act(ctx context.Context, name string, a Action) (Account, error) {
+	if err := e.checkAction(a); err != nil {
+		return Account{}, err
+	}
+	s, err := e.find(ctx, name, ScopeAll)
 	if err != nil {
 		return Account{}, err
 	}
-	if origin.UserID == s.ID {
+	if a.Origin.UserID == s.ID && (a.Kind == EventUnlock || a.Kind == EventAllow) {
 		return Account{}, ErrOwnAccount
 	}
+	if err := e.MayChange(ctx, s.User, a.Origin); err != nil {
+		return Account{}, err
+	}
+	if a.Kind == EventUnlock {
+		return s.unlock(ctx, a)
+	}
+	return s.apply(s.helpDeskView(), func(l rules.Ledger) error { return l.Act(a) })
+}
+
+func (e *Engine) checkAction(a Action) error {
+	switch {
+	case !slices.Contains([]EventKind{EventLock, EventUnlock, EventAllow, EventForget}, a.Kind):
+		return fmt.Errorf("%w: %.40q is no action", ErrInvalid, a.Kind)
+	case a.Kind == EventLock && e.stateless():
+		return fmt.Errorf("%w, so there is nowhere to keep a lock; disable the account in the directory", ErrUnsupported)
+	case a.Kind != EventUnlock && e.stateless():
+		return ErrUnsupported
+	case a.Kind != EventAllow:
+		return checkNote(a.Note, a.Origin)
+	case !tellsStrangers(e.policy.Load()):
+		return fmt.Errorf("%w: no source is familiar without [smart] and its familiar_for", ErrInvalid)
+	case strings.TrimSpace(a.Source) == "":
+		return fmt.Errorf("%w: the source is empty", ErrInvalid)
+	}
+	return cmp.Or(checkText("the source", a.Source, maxSourceSize), checkNote(a.Note, a.Origin))
+}
+
+func checkNote(note string, origin Origin) error {
+	return cmp.Or(checkText("the note", note, maxNoteSize), checkText("the login name", origin.Login, maxSourceSize))
+}
+
+// MayChange returns [ErrProtected] if [Options.Protected] keeps the caller from changing the account.
+func (e *Engine) MayChange(ctx context.Context, user User, origin Origin) error {
+	if origin.UserID == "" || e.protected == nil {
+		return nil
+	}
+	switch protected, err := e.protected(ctx, user); {
+	case err != nil:
+		return fmt.Errorf("%w, as its groups can't be read (%s)", ErrProtected, err.Error())
+	case protected:
+		return ErrProtected
+	}
+	return nil
+}
+
+func (s *subject) unlock(ctx context.Context, a Action) (Account, error) {
 	if s.isShut() {
 		return Account{}, ErrShut
 	}
+	// The directory goes first, and must be left alone by an unlock that will be refused.
+	if a.Revision != "" {
+		if account, err := s.apply(s.helpDeskView(), func(l rules.Ledger) error { return l.Act(a) }); err != nil && !errors.Is(err, ErrDamagedRecord) {
+			return account, err
+		}
+	}
 	lifted, nativeErr := s.unlockNative(ctx)
-	if nativeErr != nil && e.stateless() || errors.Is(nativeErr, ErrShut) {
+	if nativeErr != nil && s.engine.stateless() || errors.Is(nativeErr, ErrShut) {
 		return Account{}, nativeErr
 	}
 	account, err := s.commit(change{repairs: true, view: s.helpDeskView(), rule: func(l rules.Ledger) error {
-		l.Unlock(rules.Unlocking{Origin: origin, Note: note, Cleared: nativeErr == nil || errors.Is(nativeErr, errOtherServer), Lifted: lifted})
-		return nil
+		return l.Unlock(rules.Unlocking{Action: a, Cleared: nativeErr == nil || errors.Is(nativeErr, errOtherServer), Lifted: lifted})
 	}})
+	if err != nil && lifted != nil && !errors.Is(err, ErrChanged) {
+		return account, fmt.Errorf("the directory's own lock is lifted, but the counters may stay: %w", err)
+	}
 	switch {
 	case err != nil || nativeErr == nil:
 	case errors.Is(nativeErr, errOtherServer):
@@ -124,53 +203,9 @@ func (s *subject) unlockNative(ctx context.Context) (lifted *Lock, err error) {
 	return lifted, err
 }
 
-// Forget removes one of a user's familiar sources or devices, as after a stolen laptop, along with the devices that
-// were learned at that source. For a day, no sign-in makes it familiar again.
-func (e *Engine) Forget(ctx context.Context, name, source string, origin Origin) (Account, error) {
-	if e.stateless() {
-		return Account{}, ErrUnsupported
-	}
-	s, err := e.find(ctx, name, ScopeAll)
-	if err != nil {
-		return Account{}, err
-	}
-	return s.apply(s.helpDeskView(), func(l rules.Ledger) error { return l.Forget(source, origin) })
-}
-
-// Allow makes a source familiar to a user, and clears what failed there. Other locks stay, so an attacker gains
-// nothing by it. It also takes one of the user's devices, and returns [ErrSharedSource] for a shared source.
-func (e *Engine) Allow(ctx context.Context, name, source string, origin Origin) (Account, error) {
-	switch {
-	case e.stateless():
-		return Account{}, ErrUnsupported
-	case !tellsStrangers(e.policy.Load()):
-		return Account{}, fmt.Errorf("%w: no source is familiar without [smart] and its familiar_for", ErrInvalid)
-	case strings.TrimSpace(source) == "":
-		return Account{}, fmt.Errorf("%w: the source is empty", ErrInvalid)
-	}
-	if err := checkText("the source", source, maxSourceSize); err != nil {
-		return Account{}, err
-	}
-	s, err := e.find(ctx, name, ScopeAll)
-	if err != nil {
-		return Account{}, err
-	}
-	if origin.UserID == s.ID {
-		return Account{}, ErrOwnAccount
-	}
-	return s.apply(s.helpDeskView(), func(l rules.Ledger) error { return l.Allow(source, origin) })
-}
-
 func (s *subject) helpDeskView() view {
 	unstored := s.engine.backlog.of(s.User)
 	return func(l rules.Ledger) Account { return l.Status(unstored, s.engine.blockOn) }
 }
 
 func tellsStrangers(p *Policy) bool { return p.Smart != nil && p.Smart.FamiliarFor > 0 }
-
-func (e *Engine) findWithNote(ctx context.Context, name, note string) (*subject, error) {
-	if err := checkText("the note", note, maxNoteSize); err != nil {
-		return nil, err
-	}
-	return e.find(ctx, name, ScopeAll)
-}

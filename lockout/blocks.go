@@ -40,12 +40,20 @@ func (e *Engine) blockOn(source string) *Block {
 
 // LiftBlock ends a block. What it stopped starts from nothing, and can be blocked again.
 func (e *Engine) LiftBlock(id string, origin Origin) (Block, error) {
+	return e.LiftBlockWithNote(id, "", origin)
+}
+
+// LiftBlockWithNote is [Engine.LiftBlock], and says why.
+func (e *Engine) LiftBlockWithNote(id, note string, origin Origin) (Block, error) {
+	if err := checkNote(note, origin); err != nil {
+		return Block{}, err
+	}
 	lifted := e.sprays.Load().Lift(id)
 	if lifted == nil {
 		return Block{}, ErrUnknownBlock
 	}
 	block := blockFrom(*lifted)
-	e.observe(Event{Kind: EventUnblock, Time: e.now(), Origin: origin, Block: block})
+	e.observe(Event{Kind: EventUnblock, Time: e.now(), Origin: origin, Note: note, Block: block})
 	return *block, nil
 }
 

@@ -34,6 +34,8 @@ type Options struct {
 	Now func() time.Time
 	// SprayLog, if set, is used by [Engine.ShareSprays].
 	SprayLog SprayLog
+	// Protected, if set, names the accounts that no caller with an [Origin.UserID] may change. An error protects too.
+	Protected func(context.Context, User) (bool, error)
 }
 
 // Engine runs the rules against a store. It is safe for concurrent use.
@@ -43,6 +45,7 @@ type Engine struct {
 	store     Store
 	capacity  int
 	observer  func(Event)
+	protected func(context.Context, User) (bool, error)
 	clock     func() time.Time
 	policy    atomic.Pointer[Policy]
 
@@ -69,7 +72,7 @@ func New(options Options) (*Engine, error) {
 	}
 	e := &Engine{
 		directory: options.Directory, store: options.Store, capacity: options.Store.Capacity(),
-		observer: options.Observe, clock: options.Now, sprayLog: options.SprayLog,
+		observer: options.Observe, clock: options.Now, sprayLog: options.SprayLog, protected: options.Protected,
 	}
 	e.sprays.Store(spray.New(e.now))
 	e.writes.seed, e.failedBinds.seed, e.retries.seed = maphash.MakeSeed(), maphash.MakeSeed(), maphash.MakeSeed()

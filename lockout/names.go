@@ -59,6 +59,8 @@ type (
 	LockReason = rules.LockReason
 	// LockScope says whom a lock holds for.
 	LockScope = rules.LockScope
+	// Action is something that a person does to an account.
+	Action = rules.Action
 	// Stop is one thing that would refuse a right password now.
 	Stop = rules.Stop
 	// StopKind says what a [Stop] is.
@@ -145,6 +147,7 @@ const (
 	HistoryRefused = rules.HistoryRefused
 	HistoryLock    = rules.HistoryLock
 	HistoryUnlock  = rules.HistoryUnlock
+	HistoryForget  = rules.HistoryForget
 )
 
 // The causes.
@@ -171,6 +174,7 @@ const (
 	EventSprayedPassword = rules.EventSprayedPassword
 	EventForget          = rules.EventForget
 	EventAllow           = rules.EventAllow
+	EventErase           = rules.EventErase
 	EventWait            = rules.EventWait
 	EventClear           = rules.EventClear
 	EventSignIn          = rules.EventSignIn
@@ -226,6 +230,8 @@ var (
 	ErrUnknownBlock     = rules.ErrUnknownBlock
 	ErrUnknownSource    = rules.ErrUnknownSource
 	ErrSharedSource     = rules.ErrSharedSource
+	ErrChanged          = rules.ErrChanged
+	ErrProtected        = rules.ErrProtected
 )
 
 // Each of these is an [ErrUnlockNotAllowed].

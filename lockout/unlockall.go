@@ -17,6 +17,8 @@ type BulkUnlock struct {
 	Method string
 	// Since, if set, leaves out the locks that began earlier.
 	Since time.Time
+	// AsOf, if set, is that of the dry run which the person saw. Later locks and exposures are then left alone.
+	AsOf time.Time
 	// ExceptExposed passes over the accounts whose password someone else seems to know.
 	ExceptExposed bool
 	DryRun        bool
@@ -32,9 +34,11 @@ type BulkPage struct {
 	Unlocked []User
 	// Exposed holds those of them who need a new password, and PasswordKnown those of these whose cause is [CausePasswordKnown].
 	Exposed, PasswordKnown []User
-	// PassedOver holds the exposed users who were left locked, as ExceptExposed asked.
+	// PassedOver holds the exposed users who were left locked, as ExceptExposed or AsOf asked.
 	PassedOver []User
-	Failed     []BulkFailure
+	// AsOf is when the selection was made.
+	AsOf   time.Time
+	Failed []BulkFailure
 	// Remaining counts the accounts on later pages. Next is empty on the last page.
 	Remaining int
 	Next      string
@@ -52,24 +56,24 @@ var (
 )
 
 // UnlockAll unlocks one page of the selected accounts. It passes over those that an administrator has locked,
-// and names as failed those that one has shut in the directory.
+// and names as failed those that one has shut in the directory, or that are protected from the caller.
 // It can be run again from the start after an interruption.
 func (e *Engine) UnlockAll(ctx context.Context, bulk BulkUnlock, origin Origin) (page BulkPage, err error) {
 	if e.stateless() {
 		return page, ErrUnsupported
 	}
-	selection := rules.Selection{Since: bulk.Since.UTC()}
+	selection := rules.Selection{Since: bulk.Since.UTC(), AsOf: bulk.AsOf.UTC()}
+	page.AsOf = cmp.Or(selection.AsOf, e.now())
 	if bulk.Method != "" {
 		selection.Method, err = e.method(bulk.Method)
 	}
-	if err = cmp.Or(err, checkText("the note", bulk.Note, maxNoteSize)); err != nil {
+	if err = cmp.Or(err, checkNote(bulk.Note, origin)); err != nil {
 		return page, err
 	}
 	found, err := e.page(listKey{unlocking: true, selection: selection}, bulk.After, bulk.Limit, func(add func(User, *Lock)) error {
 		return e.scan(ctx, !e.trustsQuiet(), func(user User, l rules.Ledger, err error) {
 			if err == nil {
-				lock, _ := l.Selects(selection)
-				add(user, lock)
+				add(user, l.Selects(selection).Lock)
 			}
 		})
 	})
@@ -121,13 +125,13 @@ func (e *Engine) unlockSelected(ctx context.Context, user User, selection rules.
 	}
 	account := Account{User: s.User}
 	selects := func(l rules.Ledger) error {
-		var lock *Lock
-		switch lock, account.Exposed = l.Selects(selection); {
-		case lock == nil:
+		found := l.Selects(selection)
+		switch account.Exposed = found.Exposed; {
+		case found.Lock == nil:
 			return errNotSelected
 		case s.isShut():
 			return ErrShut
-		case bulk.ExceptExposed && account.Exposed != "":
+		case bulk.ExceptExposed && found.Exposed != "", found.ExposedLater:
 			return errExposed
 		}
 		return nil
@@ -135,6 +139,9 @@ func (e *Engine) unlockSelected(ctx context.Context, user User, selection rules.
 	l, err := s.peek()
 	if err == nil {
 		err = selects(l)
+	}
+	if err == nil {
+		err = e.MayChange(ctx, s.User, origin)
 	}
 	if err != nil || bulk.DryRun {
 		return account, err
@@ -156,8 +163,7 @@ func (e *Engine) unlockSelected(ctx context.Context, user User, selection rules.
 		if err := selects(l); err != nil {
 			return err
 		}
-		l.Unlock(rules.Unlocking{Origin: origin, Note: bulk.Note, Only: &selection, Cleared: cleared})
-		return nil
+		return l.Unlock(rules.Unlocking{Action: Action{Origin: origin, Note: bulk.Note}, Only: &selection, Cleared: cleared})
 	})
 	return account, cmp.Or(err, elsewhere)
 }

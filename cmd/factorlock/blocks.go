@@ -16,7 +16,7 @@ func blocksCommand() *cobra.Command {
 		Use: "blocks", Short: "List the sources and passwords that are blocked for spraying", Args: takes(`no argument; to lift a block, run "factorlock blocks lift ID"`, cobra.NoArgs),
 		Long: "List the sources and passwords that are blocked for spraying. Only daemons on one journal share their blocks.",
 	}
-	command.AddCommand(liftCommand())
+	command.AddCommand(withNote(liftCommand()))
 	return deskCommand(needs(config.RoleRead, command), func(command *cobra.Command, d desk, _ []string) error {
 		blocks, err := d.Blocks(command.Context())
 		out := command.OutOrStdout()

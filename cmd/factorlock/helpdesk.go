@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"os"
+	"os/user"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -42,12 +44,27 @@ func deskCommand(command *cobra.Command, do func(*cobra.Command, desk, []string)
 		if err != nil {
 			return &exitError{exitUsage, err}
 		}
-		if err = do(command, desk{api, *asJSON}, args); err != nil && command.Context().Err() != nil {
+		if err = do(command, desk{api.With(intentOf(command)), *asJSON}, args); err != nil && command.Context().Err() != nil {
 			return errors.New("interrupted")
 		}
 		return explainCall(base, err)
 	})
 	return command
+}
+
+func withNote(command *cobra.Command) *cobra.Command {
+	command.Flags().String("note", "", `why; shown by "factorlock actions", and in the audit log`)
+	return command
+}
+
+// intentOf names whoever ran sudo, since everyone shares root.
+func intentOf(command *cobra.Command) client.Intent {
+	intent := client.Intent{Login: os.Getenv("SUDO_USER")}
+	if current, err := user.Current(); err == nil && intent.Login == "" {
+		intent.Login = current.Username
+	}
+	intent.Note, _ = command.Flags().GetString("note") // Only some commands have one.
+	return intent
 }
 
 func explainCall(base string, err error) error {

@@ -49,7 +49,8 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	}
 	root.AddCommand(
 		demoCommand(), prepareCommand(), initCommand(), serveCommand(), checkCommand(), schemaCommand(), migrateCommand(),
-		statusCommand(), lockedCommand(), lockCommand(), unlockCommand(), allowCommand(), forgetCommand(), blocksCommand(),
+		statusCommand(), lockedCommand(), lockCommand(), unlockCommand(), withNote(allowCommand()), forgetCommand(), blocksCommand(),
+		actionsCommand(), eraseCommand(),
 		importCommand(), reportCommand(), sourceCommand(), versionCommand(),
 	)
 	root.SetArgs(args)

@@ -28,12 +28,14 @@ func complain(out io.Writer, err error) {
 // printable escapes what a terminal would obey instead of show.
 func printable(text string) string {
 	var shown strings.Builder
+	var previous rune
 	for _, char := range text {
-		if unicode.IsGraphic(char) {
+		if words.Shows(previous, char) {
 			shown.WriteRune(char)
 		} else {
 			shown.WriteString(strings.Trim(strconv.QuoteRuneToASCII(char), "'"))
 		}
+		previous = char
 	}
 	return shown.String()
 }

@@ -147,6 +147,9 @@ func printFamiliar(out io.Writer, heading string, sources []client.FamiliarSourc
 		if familiar.Allowed {
 			by = "the help desk"
 		}
+		if familiar.LearnedAt != "" {
+			by += "; learned at " + familiar.LearnedAt
+		}
 		list.row(familiar.Source, clock(&familiar.Last, ""), strconv.Itoa(familiar.Days), by)
 	}
 	list.print(out)

@@ -131,6 +131,9 @@ type Console struct {
 	ReadGroup      string // empty for none
 	Key            []byte // nil: a random key, so sessions end with the process
 	SessionTimeout time.Duration
+	// Require holds methods that RADIUS checks.
+	Require     []lockout.Method
+	RequireNote bool
 }
 
 // Webhook is one of [[webhooks]].

@@ -1,10 +1,14 @@
 package config
 
 import (
+	"errors"
+	"slices"
 	"strings"
 	"time"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/factorlock/factorlock/lockout"
 )
 
 const (
@@ -76,8 +80,17 @@ func readProxy(t value) *Proxy {
 // Exposed reports whether the network can reach the proxy.
 func (p *Proxy) Exposed() bool { return exposed(p.Listen) || exposed(p.ListenTLS) }
 
-func readConsole(t value) *Console {
+func readConsole(t value, checks Checks) *Console {
+	methods := listOf(t.key("require"), func(id string) (lockout.Method, error) {
+		method, _ := lockout.ParseMethod(id)
+		if _, checked := checks.RADIUS[method]; !checked {
+			return "", errors.New(`is not a method that the console can check; give its [methods.ID] check = "radius"`)
+		}
+		return method, nil
+	})
+	slices.Sort(methods)
 	return &Console{
+		Require: slices.Compact(methods), RequireNote: t.key("require_note").flag(false),
 		AdminGroup:     t.key("admin_group").neededDN("cn=helpdesk,ou=groups,dc=example,dc=test"),
 		ReadGroup:      t.key("read_group").dn("cn=auditors,ou=groups,dc=example,dc=test"),
 		Key:            t.secret("key").atLeast(32),

@@ -6,8 +6,8 @@ import "time"
 type Journal struct {
 	Path, PostgresURL string
 	// FormerPath is the file that PostgreSQL has taken the place of, if that is still there.
-	FormerPath string
-	Keep       time.Duration
+	FormerPath        string
+	Keep, KeepActions time.Duration
 }
 
 // readJournal accepts a missing folder: the daemon runs without its journal, and says so.
@@ -23,5 +23,8 @@ func readJournal(t value, c *Config) *Journal {
 	}
 	j.Keep = keep.duration(30 * day)
 	keep.failIf(j.Keep < day || j.Keep > 400*day, `is out of range; use "1d" to "400d"`)
+	keepActions := t.key("keep_actions")
+	j.KeepActions = keepActions.duration(j.Keep)
+	keepActions.failIf(keepActions.set() && (j.KeepActions < day || j.KeepActions > 3660*day), `is out of range; use "1d" to "3660d"`)
 	return j
 }

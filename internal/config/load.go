@@ -65,7 +65,7 @@ func read(root value) *Config {
 	c.Audit.Path = auditPath(root.key("audit").table().key("path"))
 	c.Journal = optional(root.key("journal"), func(t value) *Journal { return readJournal(t, c) })
 	c.Proxy = optional(root.key("proxy"), readProxy)
-	c.Console = optional(root.key("console"), readConsole)
+	c.Console = optional(root.key("console"), func(t value) *Console { return readConsole(t, c.Checks) })
 	c.Webhooks = readWebhooks(root.key("webhooks"))
 	c.Mail = optional(root.key("mail"), readMail)
 	c.SelfService = readSelfService(root, c)

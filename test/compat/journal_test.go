@@ -1,6 +1,7 @@
 package compat
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"strings"
@@ -55,6 +56,41 @@ func TestSmartRecordsAndTheJournalPassBothWays(t *testing.T) {
 			must(t, d.End(os.Interrupt))
 		})
 	})
+}
+
+func TestReleaseReadsWhatTheHelpDeskLeaves(t *testing.T) {
+	t.Parallel()
+	config := daemontest.Config{
+		Server: daemontest.Embedded(t, testenv.ProfileMSAD), Policy: "max_failures = 2", Tables: "[smart]\n" + smartKey + "\nlock_by_source = true\n[journal]\n",
+	}
+	path, err := config.Write(t.TempDir())
+	must(t, err)
+	d, note := caller{t, todaysBuild(t).serve(t, path)}, strings.Repeat("盗", 300)
+	for i := range 15 {
+		d.signIn("alice", testenv.UserPassword, fmt.Sprint("192.0.2.", i+100), "")
+	}
+	d.signIn("alice", testenv.UserPassword, home, "")
+	for _, password := range []string{"one", "two", "three"} {
+		d.signIn("alice", password, home, client.CodeWrongPassword)
+	}
+	_, forgetErr := d.Admin.ForgetAll(t.Context(), "alice")
+	_, lockErr := d.Admin.Lock(t.Context(), "bob", note)
+	must(t, errors.Join(forgetErr, lockErr, d.End(os.Interrupt)))
+
+	d = caller{t, journalRelease(t).serve(t, path)}
+	d.signIn("alice", testenv.UserPassword, abroad, "")
+	bob, statusErr := d.Admin.Status(t.Context(), "bob")
+	_, reportErr := d.Admin.SiteReport(t.Context(), time.Time{})
+	if must(t, errors.Join(statusErr, reportErr, d.End(os.Interrupt))); bob.Lock == nil || bob.Lock.Note != note {
+		t.Errorf("the release shows the lock %+v", bob.Lock)
+	}
+
+	d = caller{t, todaysBuild(t).serve(t, path)}
+	d.signIn("alice", testenv.UserPassword, home, client.CodeLocked)
+	page, err := d.Admin.Actions(t.Context(), client.ActionQuery{})
+	if must(t, errors.Join(err, d.End(os.Interrupt))); len(page.Actions) != 17 || len(page.Gaps) != 1 || page.Gaps[0].Cause != "old_daemon" {
+		t.Errorf("got %d actions, and the gaps %+v", len(page.Actions), page.Gaps)
+	}
 }
 
 // handOverTo stops this daemon, and wants the next to show the same accounts and the same past.

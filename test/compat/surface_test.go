@@ -138,6 +138,11 @@ func (v *visitor) fields(step, path string, value json.RawMessage) {
 			v.fields(step, path+"."+name, field)
 		}
 	case json.Unmarshal(value, &list) == nil && list != nil:
+		// No release has this kind of line, and it moves the others down.
+		list = slices.DeleteFunc(list, func(item json.RawMessage) bool {
+			var line struct{ Kind string }
+			return path == ".history" && json.Unmarshal(item, &line) == nil && line.Kind == "forget"
+		})
 		v.note("%s has %d of %s", step, len(list), path)
 		for i, item := range list {
 			v.fields(step, fmt.Sprint(path, "[", i, "]"), item)

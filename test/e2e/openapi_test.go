@@ -12,6 +12,7 @@ import (
 	"github.com/getkin/kin-openapi/openapi3filter"
 	"github.com/getkin/kin-openapi/routers"
 	"github.com/getkin/kin-openapi/routers/legacy"
+	"github.com/go-ldap/ldap/v3"
 
 	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
@@ -94,6 +95,12 @@ func TestTrafficMatchesTheOpenAPIFile(t *testing.T) {
 		must(l, err)
 		_, err = api.Allow(l.Context(), l.user, home)
 		must(l, err)
+		_, err = api.With(client.Intent{Note: "lost", Login: "root", Revision: l.status().Revision}).ForgetAll(l.Context(), l.user)
+		must(l, err)
+		_, err = api.Access(l.Context(), l.user, home, "")
+		must(l, err)
+		_, err = api.Actions(l.Context(), client.ActionQuery{Limit: 5})
+		must(l, err)
 		now := time.Now().Add(-time.Minute)
 		log := dclogtest.Samba(now, "kerberos", "WRONG_PASSWORD", l.user, home) + dclogtest.Windows("dc1", 1, 4740, now, "TargetUserName", l.user) + "{"
 		if got, err := api.ImportDirectoryEvents(l.Context(), strings.NewReader(log)); got.Stored != 2 || len(got.Errors) != 1 || l.status().Directory.Sources == nil {
@@ -104,6 +111,9 @@ func TestTrafficMatchesTheOpenAPIFile(t *testing.T) {
 		_, err = api.Source(l.Context(), home, blocks[0].Since.Add(-time.Hour))
 		must(l, err)
 		_, err = api.Capabilities(l.Context())
+		must(l, err)
+		must(l, l.admin().Del(ldap.NewDelRequest(l.dn, nil)))
+		_, err = api.Erase(l.Context(), l.user)
 		must(l, err)
 		if len(v.seen) != spec.Paths.Len() {
 			l.Errorf("only these routes were used: %v", v.seen)

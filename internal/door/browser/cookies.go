@@ -85,9 +85,18 @@ func Cookie(r *http.Request, name string) string {
 
 // SetCookie sets a cookie that goes when the browser closes. An empty value removes it now.
 func SetCookie(w http.ResponseWriter, r *http.Request, path, name, value string) {
+	setCookie(w, r, path, name, value, http.SameSiteStrictMode)
+}
+
+// SetLinkCookie is [SetCookie] for one that also comes with a link from another site. No page that it opens may change anything.
+func SetLinkCookie(w http.ResponseWriter, r *http.Request, path, name, value string) {
+	setCookie(w, r, path, name, value, http.SameSiteLaxMode)
+}
+
+func setCookie(w http.ResponseWriter, r *http.Request, path, name, value string, sameSite http.SameSite) {
 	cookie := &http.Cookie{
 		Name: name, Value: value, Path: path,
-		HttpOnly: true, SameSite: http.SameSiteStrictMode, Secure: isHTTPS(r),
+		HttpOnly: true, SameSite: sameSite, Secure: isHTTPS(r),
 	}
 	if value == "" {
 		cookie.MaxAge = -1

@@ -6,6 +6,7 @@ import (
 	"net/http"
 
 	"github.com/factorlock/factorlock/internal/door/browser"
+	"github.com/factorlock/factorlock/internal/report/journal"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -22,15 +23,17 @@ const (
 type member struct {
 	lockout.User
 	FormToken string
-	role      role
-	source    string
+	// Revision is that of the account which the page shows, for its forms.
+	Revision string
+	role     role
+	source   string
 }
 
 // MayChange is false for those who are only in the read group.
 func (m *member) MayChange() bool { return m.role == admin }
 
 func (m *member) origin() lockout.Origin {
-	return lockout.Origin{By: "console:" + m.Name, Source: m.source, UserID: m.ID}
+	return lockout.Origin{By: journal.ConsoleDoor + m.Name, Source: m.source, UserID: m.ID}
 }
 
 type memberHandler func(http.ResponseWriter, *http.Request, *member)
@@ -56,7 +59,13 @@ func (c *console) require(least role, next memberHandler) http.HandlerFunc {
 		switch {
 		case err != nil:
 			c.logFault(r, "the console can't check a member", err)
-			c.showProblem(w, nil, unavailable)
+			var fate string
+			if r.Method == http.MethodPost {
+				fate = nothingChanged
+			} else if c.receiptOf(r, m).Kind != "" {
+				fate = changeMade
+			}
+			c.showProblem(w, nil, unavailable.after(fate))
 		case m.role == outsider:
 			c.Logger.Info("console session ended: the member is locked, gone or no longer in the group", "user", s.User.Name)
 			c.endSession(s)

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"net/http"
 	"net/netip"
-	"net/url"
 	"slices"
 	"strings"
 
@@ -58,12 +57,12 @@ type blocksPage struct {
 }
 
 func (c *console) showBlocks(w http.ResponseWriter, r *http.Request, m *member) {
-	blocks, lifted := c.Engine.Blocks(), r.URL.Query().Get("lifted")
+	blocks, lifted := c.Engine.Blocks(), c.receiptOf(r, m)
 	page := blocksPage{
 		On: stopsSprays(c.Engine.Policy()), Source: strings.TrimSpace(r.URL.Query().Get("source")), Exposed: c.exposed(r),
 	}
-	if !slices.ContainsFunc(blocks, func(b lockout.Block) bool { return b.ID == lifted }) {
-		page.Lifted = lifted
+	if lifted.Kind == lockout.EventUnblock {
+		page.Lifted = lifted.Subject
 	}
 	page.Blocks = newBlockList(slices.DeleteFunc(blocks, func(b lockout.Block) bool { return !covers(b.Source, page.Source) }), maxBlocksListed)
 	c.render(w, http.StatusOK, blocksTemplate, frame{Title: "Blocks", Member: m, Page: page})
@@ -79,13 +78,4 @@ func covers(source, sought string) bool {
 		return netip.PrefixFrom(ip, ip.BitLen())
 	}
 	return strings.HasPrefix(source, sought) || networkOf(source).Overlaps(networkOf(sought))
-}
-
-func (c *console) liftBlock(w http.ResponseWriter, r *http.Request, m *member) {
-	block, err := c.Engine.LiftBlock(r.URL.Query().Get("id"), m.origin())
-	if err != nil {
-		c.showProblem(w, m, noSuchBlock)
-		return
-	}
-	http.Redirect(w, r, blocksPath+"?lifted="+url.QueryEscape(block.ID), http.StatusSeeOther)
 }

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/factorlock/factorlock/internal/door/console"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -21,12 +22,13 @@ func TestBlocksAreShownAndLifted(t *testing.T) {
 		page.shows(http.StatusOK, "<b id=x> U+202E a source 30 accounts 10 attempts stopped", "from any source 25 accounts 5 attempts stopped").
 			lacks("Winter2026", "<b ", "\u202e")
 	}
-	v.get("/console/blocks?lifted=" + d.engine.Blocks()[0].ID).lacks("Done.")
+	v.get("/console/blocks?done=x&lifted=x").lacks("Done.")
 	v.follow(v.submit(overview, "lift")).shows(http.StatusOK, "Done.", "0 sources and 1 password")
 	if last := d.events[len(d.events)-1]; last.Kind != lockout.EventUnblock || last.Origin.By != "console:bob" {
 		t.Errorf("the last event is %+v", last)
 	}
-	v.submit(overview, "lift").shows(http.StatusNotFound, "No such block")
+	v.follow(v.submit(overview, "lift")).shows(http.StatusOK, "Done.")
+	v.copyTo(console.New(d.options)).submit(overview, "lift").shows(http.StatusNotFound, "No such block")
 	d.startTrial()
 	v.get("/console/blocks").shows(http.StatusOK, "Would be blocked").lacks("stopped")
 }

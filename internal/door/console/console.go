@@ -14,6 +14,7 @@ import (
 
 	"github.com/factorlock/factorlock/directory"
 	"github.com/factorlock/factorlock/internal/door/browser"
+	"github.com/factorlock/factorlock/internal/door/factor"
 	"github.com/factorlock/factorlock/internal/report/feed"
 	"github.com/factorlock/factorlock/internal/report/journal"
 	"github.com/factorlock/factorlock/lockout"
@@ -31,6 +32,7 @@ const (
 type People interface {
 	IsMember(ctx context.Context, user lockout.User, groupDN string) (bool, error)
 	SearchPeople(ctx context.Context, prefix string, limit int) ([]directory.Person, error)
+	PersonOf(ctx context.Context, user lockout.User) (directory.Person, error)
 }
 
 // Options configures the console.
@@ -41,6 +43,11 @@ type Options struct {
 	Feed *feed.Feed
 	// The members of AdminGroup may change things, and those of ReadGroup, if there is one, only look.
 	AdminGroup, ReadGroup string
+	// Require lists the methods that Factors checks at each sign-in, after the password.
+	Require []lockout.Method
+	Factors factor.Checker
+	// RequireNote refuses a change that doesn't say why.
+	RequireNote bool
 	// Forwarders are the peers whose X-Forwarded-For is believed.
 	Forwarders []netip.Prefix
 	// Key protects the cookies, and lets daemons that share it share sessions. Nil means a random one.
@@ -67,13 +74,15 @@ func (h Health) Unsupported() bool { return h.Mode == "unsupported" }
 
 type console struct {
 	Options
-	keys  browser.Keys
-	ended endedSessions
+	keys, receiptKeys browser.Keys
+	ended             endedSessions
+	submissions       submissions
 }
 
 // New returns the handler of "/console" and everything under "/console/".
 func New(options Options) http.Handler {
-	c := &console{Options: options, keys: browser.NewKeys(options.Key, "console")}
+	c := &console{Options: options, keys: browser.NewKeys(options.Key, "console"), receiptKeys: browser.NewKeys(options.Key, "console receipt")}
+	c.submissions.byKey = map[string]*submission{}
 	c.SessionTimeout = cmp.Or(c.SessionTimeout, time.Hour)
 	c.Totals = cmp.Or(c.Totals, journal.NewTotals(journal.Options{}))
 	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
@@ -94,10 +103,11 @@ func New(options Options) http.Handler {
 	mux.HandleFunc("GET /console/block", c.require(reader, c.showBlock))
 	mux.HandleFunc("GET /console/source", c.require(reader, c.showSource))
 	mux.HandleFunc("GET /console/report", c.require(reader, c.showReport))
-	mux.HandleFunc("POST /console/unlock", c.require(admin, c.change(c.Engine.Unlock, doneUnlock)))
-	mux.HandleFunc("POST /console/lock", c.require(admin, c.change(c.Engine.Lock, doneLock)))
-	mux.HandleFunc("POST /console/allow", c.require(admin, c.allow))
-	mux.HandleFunc("POST /console/forget", c.require(admin, c.forget))
+	mux.HandleFunc("GET /console/actions", c.require(reader, c.showActions))
+	mux.HandleFunc("POST /console/unlock", c.require(admin, c.act(lockout.EventUnlock)))
+	mux.HandleFunc("POST /console/lock", c.require(admin, c.act(lockout.EventLock)))
+	mux.HandleFunc("POST /console/allow", c.require(admin, c.act(lockout.EventAllow)))
+	mux.HandleFunc("POST /console/forget", c.require(admin, c.act(lockout.EventForget)))
 	mux.HandleFunc("POST /console/lift", c.require(admin, c.liftBlock))
 	mux.HandleFunc("GET /console/unlock-all", c.require(admin, c.askUnlockAll))
 	mux.HandleFunc("POST /console/unlock-all", c.require(admin, c.unlockAll))

@@ -171,3 +171,10 @@ func (b *backend) Scan(_ context.Context, visit func(lockout.User, []byte) error
 func (b *backend) Check(context.Context) error { return nil }
 
 func (b *backend) Capacity() int { return b.capacity }
+
+func (b *backend) PersonOf(_ context.Context, user lockout.User) (directory.Person, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	p := b.people[user.ID]
+	return directory.Person{User: user, DisplayName: p.displayName, Mail: p.mail}, nil
+}

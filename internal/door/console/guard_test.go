@@ -16,7 +16,7 @@ func TestNothingIsServedWithoutASession(t *testing.T) {
 	for _, page := range []string{"search?q=a", "blocks", "unlock-all"} {
 		v.get("/console/" + page).redirectsTo("/console/sign-in")
 	}
-	v.post("/console/unlock?name=alice", url.Values{"csrf": {v.get("/console/sign-in").token()}}).redirectsTo("/console/sign-in?name=alice")
+	v.post("/console/unlock?name=alice", url.Values{"csrf": {v.get("/console/sign-in").token()}}).redirectsTo("/console/sign-in?dropped=1&name=alice")
 	v.get("/console/sign-in").lacks("ldap1", "factorlockState")
 	if d.account("alice").Lock == nil {
 		t.Error("alice was unlocked")
@@ -80,7 +80,8 @@ func TestCookiesAreSafe(t *testing.T) {
 			t.Errorf("%+v: cookies %v", test, v.cookies)
 		}
 		for _, c := range v.cookies {
-			if !c.HttpOnly || c.SameSite != http.SameSiteStrictMode || c.Path != "/console/" || c.Domain != "" || c.Secure != test.secure {
+			sameSite := map[string]http.SameSite{"factorlock_visitor": http.SameSiteStrictMode, "factorlock_session": http.SameSiteLaxMode}[c.Name]
+			if !c.HttpOnly || c.SameSite != sameSite || c.Path != "/console/" || c.Domain != "" || c.Secure != test.secure {
 				t.Errorf("%+v: cookie %s", test, c.Raw)
 			}
 		}

@@ -212,11 +212,16 @@ type answer struct {
 
 func (a answer) find(pattern string) string {
 	a.t.Helper()
+	return html.UnescapeString(a.findRaw(pattern))
+}
+
+func (a answer) findRaw(pattern string) string {
+	a.t.Helper()
 	match := regexp.MustCompile(pattern).FindStringSubmatch(a.Body.String())
 	if match == nil {
 		a.t.Fatalf("nothing matches %s in the answer with status %d:\n%s", pattern, a.Code, a.Body)
 	}
-	return html.UnescapeString(match[1])
+	return match[1]
 }
 
 func (a answer) token() string { return a.find(`name="csrf" value="([^"]+)"`) }

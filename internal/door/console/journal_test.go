@@ -146,12 +146,11 @@ func TestABlockMarksWhomItsSprayOpenedAndOutlastsALift(t *testing.T) {
 			winter = block
 		}
 	}
-	_, err := d.engine.LiftBlock(winter.ID, lockout.Origin{By: "bob"})
-	must(t, err)
+	lifted := v.follow(v.submit(v.get("/console/blocks"), `lift\?id=`+winter.ID))
 	for _, id := range []string{winter.ID, winter.Password} {
 		v.get("/console/block?id="+id).shows(http.StatusOK, "was lifted at", "Its accounts 30", "colleague0 – 1 0", "colleague15 – 1 0", "colleague29 – 0 1")
 	}
-	v.get("/console/blocks?lifted=" + winter.ID).find(`href="(/console/block\?id=` + winter.ID + `)"`)
+	lifted.find(`href="(/console/block\?id=` + winter.ID + `)"`)
 	v.get("/console/report").find(`href="(/console/block\?id=` + winter.Password + `)"`)
 }
 

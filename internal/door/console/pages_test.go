@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"net/http"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -76,7 +77,7 @@ func TestUserPageExplainsTheLock(t *testing.T) {
 func TestChangesNameTheMember(t *testing.T) {
 	d := newDesk(t)
 	d.fail("alice", "MTAN", 4, "")
-	v := d.asBob()
+	v, otherSession := d.asBob(), d.asBob()
 	for _, test := range []struct {
 		kind  lockout.EventKind
 		shows string
@@ -85,9 +86,11 @@ func TestChangesNameTheMember(t *testing.T) {
 		{lockout.EventLock, "By console:bob Note ticket 42"},
 	} {
 		target := "/console/user?name=alice&done=" + string(test.kind)
-		v.get(target).shows(http.StatusOK).lacks("Done.")
-		v.change(string(test.kind), "alice", "ticket 42").redirectsTo(target)
-		v.get(target).shows(http.StatusOK, "Done.", test.shows)
+		done := v.change(string(test.kind), "alice", "ticket 42")
+		v.follow(done).shows(http.StatusOK, "Done.", test.shows)
+		v.get(target).shows(http.StatusOK).lacks("Done")
+		otherSession.follow(done).lacks("Done")
+		v.get(strings.Replace(done.Header().Get("Location"), "name=alice", "name=bob", 1)).lacks("Done")
 		want := lockout.Origin{By: "console:bob", Source: "192.0.2.1", UserID: "bob"}
 		if last := d.events[len(d.events)-1]; last.Kind != test.kind || last.Origin != want || last.Note != "ticket 42" {
 			t.Errorf("the last event is %+v", last)
@@ -156,7 +159,7 @@ func TestUnsupportedModeIsPlainToSee(t *testing.T) {
 	v.get("/console/").shows(http.StatusOK, "Per-method counters are unsupported", "alice The directory itself", "the schema lacks")
 	v.user("alice").shows(http.StatusOK, "Per-method counters are unsupported", "no store to count").lacks("of 6", "/console/lock", "Last failures")
 	v.change("lock", "alice", "").shows(http.StatusNotImplemented, "disable the account in the directory")
-	v.change("unlock", "alice", "").redirectsTo("/console/user?name=alice&done=unlock")
+	v.follow(v.change("unlock", "alice", "")).shows(http.StatusOK, "Done.")
 }
 
 func TestNamesSourcesAndNotesStayText(t *testing.T) {

@@ -3,6 +3,7 @@ package console
 import (
 	"errors"
 	"net/http"
+	"strings"
 
 	"github.com/factorlock/factorlock/lockout"
 )
@@ -48,6 +49,14 @@ var (
 	}
 )
 
+const nothingChanged, changeMade = "Nothing was changed.", "Your change was made."
+
+// after puts first what became of the change that led to the problem.
+func (p problem) after(fate string) problem {
+	p.Advice = strings.TrimSpace(fate + " " + p.Advice)
+	return p
+}
+
 func lookUpProblem(status int, name string, cause error) problem {
 	p := problem{Status: status, Name: name, Cause: cause}
 	if status == http.StatusServiceUnavailable {
@@ -67,8 +76,10 @@ func (c *console) statusOf(r *http.Request, err error) int {
 	switch {
 	case errors.Is(err, lockout.ErrUnknownUser), errors.Is(err, lockout.ErrUnknownSource):
 		return http.StatusNotFound
-	case errors.Is(err, lockout.ErrOwnAccount), errors.Is(err, lockout.ErrShut):
+	case errors.Is(err, lockout.ErrOwnAccount), errors.Is(err, lockout.ErrShut), errors.Is(err, lockout.ErrProtected):
 		return http.StatusForbidden
+	case errors.Is(err, lockout.ErrChanged):
+		return http.StatusConflict
 	case errors.Is(err, lockout.ErrUnsupported):
 		return http.StatusNotImplemented
 	case lockout.IsRefusal(err):

@@ -2,6 +2,7 @@ package console
 
 import (
 	"bytes"
+	"crypto/rand"
 	"embed"
 	"html/template"
 	"net/http"
@@ -27,6 +28,8 @@ var (
 	blocksTemplate    = parsePage("blocks.html", "blocklist.html", "sections.html")
 	unlockAllTemplate = parsePage("unlockall.html")
 	unlockRunTemplate = parsePage("unlockrun.html")
+	questionTemplate  = parsePage("question.html", "sections.html")
+	actionsTemplate   = parsePage("actionlist.html")
 	problemTemplate   = parsePage("problem.html")
 )
 
@@ -36,7 +39,7 @@ func parsePage(names ...string) *template.Template {
 		paths = append(paths, "templates/"+name)
 	}
 	return template.Must(template.New("layout.html").Funcs(template.FuncMap{
-		"pieces": pieces, "plain": plain, "sentence": sentence, "count": words.Count, "vendorName": vendorName,
+		"pieces": pieces, "prose": prose, "plain": plain, "sentence": sentence, "count": words.Count, "vendorName": vendorName,
 		"capital": capital, "where": words.Where, "why": words.Why, "until": voice("").Until, "happening": happening,
 		"clock": clock, "relative": relative, "userURL": userURL, "sourceURL": sourceURL, "isDown": isDown, "wording": causeWords,
 	}).ParseFS(files, paths...))
@@ -50,14 +53,17 @@ type frame struct {
 	Health Health
 	Trial  bool
 	// Journal says whether one is kept.
-	Journal bool
+	Journal     bool
+	RequireNote bool
+	// FormID tells this page's forms from those of any other; see [console.once].
+	FormID string
 	// Sought stays in the search box.
 	Sought string
 	Page   any
 }
 
 func (c *console) complete(f frame) frame {
-	if f.Member != nil {
+	if f.FormID, f.RequireNote = rand.Text(), c.RequireNote; f.Member != nil {
 		f.Health, f.Trial, f.Journal = c.Health(), c.Engine.Policy().Trial, c.Journal != nil
 	}
 	return f

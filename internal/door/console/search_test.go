@@ -21,7 +21,7 @@ func TestSearchOpensOnlyAWholeNameThatNobodyElseStartsWith(t *testing.T) {
 	v.follow(v.search(dnOf("ann"))).shows(http.StatusOK, "record is damaged")
 	v.search("ali").shows(http.StatusOK, "alice Not locked")
 	v.search("ann").shows(http.StatusOK, "Mail ann can’t be read anna Locked")
-	v.search("z").shows(http.StatusOK, "Nobody’s name")
+	v.search("z").shows(http.StatusOK, "Nobody’s mail")
 	v.search(" ").redirectsTo("/console/")
 
 	d.searchErr = errOutage
@@ -40,5 +40,5 @@ func TestSearchIsBoundedAndStaysText(t *testing.T) {
 	v := d.asBob()
 	v.search(odd).shows(http.StatusOK, "U+202E 24", "More than these 25 match").lacks("<b ", "\u202e", "</span>25")
 	v.search(odd+"0").shows(http.StatusOK, "U+202E 09").lacks("More than")
-	v.search("\xff\x00").shows(http.StatusOK, "Nobody’s name").lacks("\xff", "\x00")
+	v.search("\xff\x00").shows(http.StatusOK, "Nobody’s mail").lacks("\xff", "\x00")
 }

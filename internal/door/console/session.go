@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"maps"
 	"net/http"
+	"slices"
 	"sync"
 	"time"
 
@@ -17,6 +18,8 @@ type session struct {
 	ID      string       `json:"id"`
 	User    lockout.User `json:"user"`
 	Started time.Time    `json:"started"`
+	// Passed holds the further methods, so that a session from before they were required ends.
+	Passed []lockout.Method `json:"passed,omitempty"`
 }
 
 func (c *console) session(r *http.Request) (session, bool) {
@@ -25,15 +28,16 @@ func (c *console) session(r *http.Request) (session, bool) {
 	if !ok || json.Unmarshal(plain, &s) != nil {
 		return session{}, false
 	}
-	return s, time.Since(s.Started) < c.SessionTimeout && !c.ended.has(s.ID)
+	lacksOne := slices.ContainsFunc(c.Require, func(m lockout.Method) bool { return !slices.Contains(s.Passed, m) })
+	return s, !lacksOne && time.Since(s.Started) < c.SessionTimeout && !c.ended.has(s.ID)
 }
 
 func (c *console) startSession(w http.ResponseWriter, r *http.Request, user lockout.User) error {
-	plain, err := json.Marshal(session{ID: rand.Text(), User: user, Started: time.Now().UTC()})
+	plain, err := json.Marshal(session{ID: rand.Text(), User: user, Started: time.Now().UTC(), Passed: c.Require})
 	if err != nil {
 		return err
 	}
-	browser.SetCookie(w, r, rootPath, sessionCookie, c.keys.Seal(plain))
+	browser.SetLinkCookie(w, r, rootPath, sessionCookie, c.keys.Seal(plain))
 	return nil
 }
 

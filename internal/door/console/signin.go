@@ -3,12 +3,14 @@ package console
 import (
 	"context"
 	"crypto/rand"
+	"errors"
 	"net/http"
 	"net/url"
 	"strings"
 	"time"
 
 	"github.com/factorlock/factorlock/internal/door/browser"
+	"github.com/factorlock/factorlock/internal/door/factor"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -16,6 +18,9 @@ const (
 	signInRefused     = "Sign-in failed. Either the name or password is wrong, or the account is locked or not in the help desk’s group."
 	signInUnavailable = "The directory or the store doesn’t answer, so nobody can sign in. Try again in a moment."
 	signInStale       = "This form was out of date. Try again, with cookies allowed."
+	codesRefused      = "Sign-in failed. Either the name, password or code is wrong, or the account is locked or not in the help desk’s group."
+	codesUnavailable  = "The server that checks codes doesn’t answer, so nobody can sign in. The factorlock commands still work."
+	changeDropped     = "Your session had ended, so your change was not made. Sign in, and make it again."
 	sessionEnded      = "Your session has ended. Sign in again."
 )
 
@@ -25,6 +30,7 @@ type signInPage struct {
 	// Wanted names the user whose page to open afterwards. It is no URL, so it can't lead elsewhere.
 	Wanted        string
 	Notice, Error string
+	Require       []lockout.Method
 }
 
 // redirectToSignIn remembers whose page was asked for.
@@ -33,7 +39,9 @@ func redirectToSignIn(w http.ResponseWriter, r *http.Request) {
 	if name := r.URL.Query().Get("name"); name != "" {
 		query.Set("name", name)
 	}
-	// A link from another site comes without the cookie, and must not sign anyone out.
+	if r.Method == http.MethodPost {
+		query.Set("dropped", "1")
+	}
 	if browser.Cookie(r, sessionCookie) != "" {
 		browser.SetCookie(w, r, rootPath, sessionCookie, "")
 		query.Set("ended", "1")
@@ -56,7 +64,9 @@ func (c *console) showSignIn(w http.ResponseWriter, r *http.Request) {
 		redirectToWanted(w, r, page.Wanted)
 		return
 	}
-	if r.URL.Query().Has("ended") {
+	if r.URL.Query().Has("dropped") {
+		page.Error = changeDropped
+	} else if r.URL.Query().Has("ended") {
 		page.Notice = sessionEnded
 	}
 	c.renderSignIn(w, r, http.StatusOK, page)
@@ -68,7 +78,7 @@ func (c *console) renderSignIn(w http.ResponseWriter, r *http.Request, status in
 		visitor = rand.Text()
 		browser.SetCookie(w, r, rootPath, visitorCookie, visitor)
 	}
-	page.FormToken = c.keys.FormToken(visitorCookie, visitor)
+	page.FormToken, page.Require = c.keys.FormToken(visitorCookie, visitor), c.Require
 	c.render(w, status, signInTemplate, frame{Title: "Sign in", Page: page})
 }
 
@@ -87,7 +97,7 @@ func (c *console) signIn(w http.ResponseWriter, r *http.Request) {
 	}
 
 	started := time.Now()
-	user, allowed, err := c.authenticate(r.Context(), source, page.Username, r.PostForm.Get("password"))
+	user, allowed, err := c.authenticate(r, source, page.Username)
 	if allowed && err == nil {
 		if err = c.startSession(w, r, user); err == nil {
 			c.Logger.Info("console sign-in", "user", user.Name, "source", source)
@@ -96,22 +106,34 @@ func (c *console) signIn(w http.ResponseWriter, r *http.Request) {
 		}
 	}
 	status := http.StatusForbidden
-	page.Error = signInRefused
+	if page.Error = signInRefused; len(c.Require) > 0 {
+		page.Error = codesRefused
+	}
 	if err != nil {
 		c.logFault(r, "console sign-in is unavailable", err)
 		status, page.Error = http.StatusServiceUnavailable, signInUnavailable
+	}
+	if errors.Is(err, factor.ErrDown) || errors.Is(err, factor.ErrUnanswered) {
+		page.Error = codesUnavailable
 	}
 	browser.HoldRefusal(r.Context(), started)
 	c.renderSignIn(w, r, status, page)
 }
 
 // authenticate returns an error only for an outage. The audit log has the cause of a refusal.
-func (c *console) authenticate(ctx context.Context, source, name, password string) (user lockout.User, allowed bool, err error) {
+func (c *console) authenticate(r *http.Request, source, name string) (user lockout.User, allowed bool, err error) {
 	origin := lockout.Origin{By: "console", Source: source}
-	verdict, account, err := c.Engine.Try(ctx, lockout.Guess{Name: name, Scope: lockout.ScopeUsers, Origin: origin, Password: password})
+	if len(c.Require) > 0 {
+		return c.authenticateWithCodes(r, origin, name)
+	}
+	verdict, account, err := c.Engine.Try(r.Context(), lockout.Guess{Name: name, Scope: lockout.ScopeUsers, Origin: origin, Password: r.PostForm.Get("password")})
 	if err != nil || verdict.Result != lockout.Success {
 		return user, false, outage(err)
 	}
+	return c.admit(r.Context(), account, source)
+}
+
+func (c *console) admit(ctx context.Context, account lockout.Account, source string) (user lockout.User, allowed bool, err error) {
 	has, err := c.roleOf(ctx, account.User)
 	if has == outsider && err == nil {
 		c.Logger.Warn("console sign-in refused: in neither console.admin_group nor console.read_group", "user", account.Name, "source", source)

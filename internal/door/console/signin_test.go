@@ -97,7 +97,7 @@ func TestSessionEnds(t *testing.T) {
 				time.Sleep(59 * time.Minute)
 				token := v.get("/console/").shows(http.StatusOK).token()
 				end(d)
-				v.copyTo(d.handler).post("/console/lock?name=alice", url.Values{"csrf": {token}}).redirectsTo(endedURL + "&name=alice")
+				v.copyTo(d.handler).post("/console/lock?name=alice", url.Values{"csrf": {token}}).redirectsTo("/console/sign-in?dropped=1&ended=1&name=alice")
 				v.get("/console/").redirectsTo(endedURL)
 				v.get(endedURL).shows(http.StatusOK, "Your session has ended")
 				if d.account("alice").Lock != nil {
@@ -138,7 +138,7 @@ func TestSessionsAreSharedOnlyWithTheKey(t *testing.T) {
 	d := newDesk(t)
 	v := d.asBob()
 	token := v.get("/console/").token()
-	v.copyTo(console.New(d.options)).post("/console/lock?name=alice", url.Values{"csrf": {token}}).redirectsTo("/console/user?name=alice&done=lock")
+	v.follow(v.copyTo(console.New(d.options)).post("/console/lock?name=alice", url.Values{"csrf": {token}})).shows(http.StatusOK, "Done.")
 
 	d.options.Key = nil
 	d.handler = console.New(d.options)
@@ -173,7 +173,7 @@ func TestOutageFailsClosedAndKeepsTheSession(t *testing.T) {
 		for _, fault := range []*error{&d.directoryErr, &d.groupErr, &d.storeErr} {
 			*fault = errOutage
 			v.get("/console/").shows(http.StatusServiceUnavailable, "unavailable").lacks("alice", "10.9.8.7")
-			v.post("/console/unlock?name=alice", url.Values{"csrf": {token}}).shows(http.StatusServiceUnavailable)
+			v.post("/console/unlock?name=alice", url.Values{"csrf": {token}}).shows(http.StatusServiceUnavailable, "Nothing was changed")
 			visit(t, d.handler).signIn("bob", rightPassword).shows(http.StatusServiceUnavailable, "nobody can sign in").lacks("10.9.8.7")
 			*fault = nil
 			v.user("alice").shows(http.StatusOK, "an administrator locked the account")

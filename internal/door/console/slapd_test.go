@@ -58,7 +58,7 @@ func TestNestedAndPosixGroupsAndSearchOnSlapd(t *testing.T) {
 		alice.search(text).shows(http.StatusOK, "u7 Not locked Zoë (*) <b> post@example.test").lacks("<b>")
 	}
 	for _, text := range []string{"*", "u*", "u)(uid=*", `\75`, "example.test"} {
-		alice.search(text).shows(http.StatusOK, "Nobody’s name")
+		alice.search(text).shows(http.StatusOK, "Nobody’s mail")
 	}
 	alice.search("u").shows(http.StatusOK, "More than these 25")
 	alice.search("u2").shows(http.StatusOK, "Mail u2 Not locked", "u29")

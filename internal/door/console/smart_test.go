@@ -2,9 +2,11 @@ package console_test
 
 import (
 	"fmt"
+	"html"
 	"net/http"
 	"net/netip"
 	"net/url"
+	"regexp"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -82,10 +84,17 @@ func (d *desk) sprayPassword(password string, accounts int) {
 	}
 }
 
-// submit sends the page's first form whose action matches.
-func (v *visitor) submit(page answer, action string) answer {
-	return v.post(page.find(`method="post" action="(/console/`+action+`[^"]*)"`), url.Values{"csrf": {page.token()}})
+// submit sends the page's first form whose action matches, with its hidden fields and any note.
+func (v *visitor) submit(page answer, action string, note ...string) answer {
+	start := `method="post" action="(/console/` + action + `[^"]*)"`
+	form := url.Values{"note": note}
+	for _, field := range hiddenField.FindAllStringSubmatch(page.findRaw(`(?s)(`+start+`.*?)</form>`), -1) {
+		form.Set(field[1], html.UnescapeString(field[2]))
+	}
+	return v.post(page.find(start), form)
 }
+
+var hiddenField = regexp.MustCompile(`type="hidden" name="([^"]*)" value="([^"]*)"`)
 
 func (v *visitor) follow(a answer) answer {
 	return v.get(a.shows(http.StatusSeeOther).Header().Get("Location"))
@@ -207,7 +216,8 @@ func TestEveryKindOfSourceIsShownAsTextAndCanBeForgotten(t *testing.T) {
 		if last := d.events[len(d.events)-1]; last.Kind != lockout.EventForget || last.Note != known || last.Origin.By != "console:bob" {
 			t.Errorf("the last event is %+v", last)
 		}
-		v.submit(page, "forget").shows(http.StatusNotFound, "not familiar to this user")
+		v.follow(v.submit(page, "forget")).shows(http.StatusOK, "Done.")
+		v.copyTo(console.New(d.options)).submit(page, "forget").shows(http.StatusOK, "Already gone")
 		v.change("unlock", "alice", "")
 	}
 }

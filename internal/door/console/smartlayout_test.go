@@ -80,6 +80,8 @@ func TestEverySmartPageFitsInLightDarkAndNarrow(t *testing.T) {
 	look("guessing", "user?name=alice")
 	b.submit(400, "#allow-source", gateway)
 	b.shows("[role=alert]", "listed as shared")
+	b.click(200, "#timeline button")
+	b.inspect("question")
 	look("password-known", "user?name=george.okafor")
 	look("source", "user?name=hannah.berg")
 	look("stale", "user?name=ines.moreau")
@@ -105,6 +107,8 @@ func TestEverySmartPageFitsInLightDarkAndNarrow(t *testing.T) {
 	b.open(200, server.URL+"/console/unlock-all")
 	b.submit(200, "#note", "")
 	b.inspect("unlocked-all")
+	d.lock(long, long)
+	look("actions", "actions")
 }
 
 func TestProgressShowsWhileUnlockAllRuns(t *testing.T) {

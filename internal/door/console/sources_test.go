@@ -61,7 +61,7 @@ func TestAllowLetsInOneSource(t *testing.T) {
 
 	odd := " <b id=x>\"&name=bob#\r\n/ "
 	d.try("alice", odd, rightPassword)
-	v.follow(v.submit(v.user("alice"), `allow\?name=[^"]*source=`)).shows(http.StatusOK, "Done.").lacks("<b ")
+	v.follow(v.submit(v.submit(v.user("alice"), `allow\?name=[^"]*source=`).lacks("<b "), "allow")).shows(http.StatusOK, "Done.").lacks("<b ")
 	if !d.signsIn("alice", odd) || !d.signsIn("alice", "2001:db8::8") || d.signsIn("alice", abroad) {
 		t.Errorf("alice is %+v", d.account("alice"))
 	}
@@ -80,7 +80,7 @@ func TestADeviceIsShownByItsDigestAndCanBeForgotten(t *testing.T) {
 	d.tryOn("a-secret-cookie", "alice", home, rightPassword)
 	v := d.asBob()
 	page := v.user("alice").shows(http.StatusOK, "Familiar sources and devices", "device:").lacks("a-secret-cookie")
-	v.follow(v.submit(page, `forget\?name=[^"]*source=device`)).shows(http.StatusOK, "Done.", home).lacks("device:")
+	v.follow(v.submit(page, `forget\?name=[^"]*source=device`)).shows(http.StatusOK, "Done.", home, "A source was forgotten device:").lacks("and devices")
 }
 
 func TestARefusalByABlockIsExplained(t *testing.T) {
@@ -89,7 +89,7 @@ func TestARefusalByABlockIsExplained(t *testing.T) {
 	d.try("alice", abroad, rightPassword)
 	v := d.asBob()
 	page := v.user("alice").shows(http.StatusOK, "A block has stopped sign-ins", "1 attempt refused by a block on the source").lacks("can sign in everywhere")
-	v.submit(page, `allow\?name=[^"]*source=`)
+	v.submit(v.submit(page, `allow\?name=[^"]*source=`).shows(http.StatusOK, "blocked for trying many accounts"), "allow")
 	if !d.signsIn("alice", abroad) {
 		t.Error("alice is still refused")
 	}

@@ -71,7 +71,7 @@ func (v verdict) NeedsAddress() bool {
 // Outcome says what an action has left.
 func (p userPage) Outcome() string {
 	var allowed string
-	if p.Done == doneAllow {
+	if p.Done.Kind == lockout.EventAllow {
 		allowed = words.LastAllowed(view.History(p.History))
 	}
 	return voice(p.Name).Outcome(allowed, view.Stops(p.Stops))

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/url"
+	"strings"
 	"testing"
 	"time"
 
@@ -116,6 +117,9 @@ func TestEachStopEndsByTheActionThatThePageOffers(t *testing.T) {
 			b.shows("[role=status]", "alice can sign in there now, but still not "+c.headline)
 		default:
 			b.load(200, chromedp.Click(chromedp.CSS("button.primary")))
+			if strings.Contains(b.text("#deeds"), "not familiar") {
+				b.click(200, "#confirm button")
+			}
 			b.shows("[role=status]", "alice can sign in everywhere.")
 		}
 		if !c.signsIn(d) {
@@ -165,7 +169,10 @@ func TestNoOfferGivesTheThiefOfADeviceMoreGuesses(t *testing.T) {
 	d.tryOn(laptop, "alice", abroad, "a", "b", "c", "d", "e", "f", "refused")
 	v := d.asBob()
 	page := v.user("alice").shows(http.StatusOK, "Someone may be guessing", "stolen or copied the device").lacks("has signed in from it", `aria-label="Allow`)
-	v.follow(v.submit(page, `forget\?name=[^"]*source=device`)).shows(http.StatusOK, "Done.", "alice can sign in everywhere.")
+	v.follow(v.submit(page, `forget\?name=[^"]*source=device`)).shows(http.StatusOK, "Done.", "still can't sign in on one device").lacks(`aria-label="Allow`)
+	if !d.signsIn("alice", home) {
+		t.Error("alice is refused at home")
+	}
 }
 
 func TestDoneSaysWhatRemains(t *testing.T) {

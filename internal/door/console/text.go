@@ -21,19 +21,26 @@ type piece struct {
 
 // pieces splits text that someone else chose, so that "bob" and "b\u200bob" don't look alike.
 func pieces(text string) []piece {
-	var all []piece
+	return split(text, func(_, char rune) bool { return !misleads(char) })
+}
+
+// prose is [pieces] for a note.
+func prose(text string) []piece { return split(text, words.Shows) }
+
+func split(text string, shows func(previous, char rune) bool) (all []piece) {
 	text = strings.ToValidUTF8(text, string(utf8.RuneError))
-	for text != "" {
-		end := strings.IndexFunc(text, misleads)
-		if end < 0 {
-			return append(all, piece{Text: text})
+	start, previous := 0, rune(0)
+	for i, char := range text {
+		if !shows(previous, char) {
+			if i > start {
+				all = append(all, piece{Text: text[start:i]})
+			}
+			all, start = append(all, piece{Text: fmt.Sprintf("%U", char), IsCode: true}), i+utf8.RuneLen(char)
 		}
-		if end > 0 {
-			all = append(all, piece{Text: text[:end]})
-		}
-		char, size := utf8.DecodeRuneInString(text[end:])
-		all = append(all, piece{Text: fmt.Sprintf("%U", char), IsCode: true})
-		text = text[end+size:]
+		previous = char
+	}
+	if start < len(text) {
+		all = append(all, piece{Text: text[start:]})
 	}
 	return all
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"strconv"
 	"strings"
 	"time"
 
@@ -19,7 +20,10 @@ const (
 	sinceLayout = "2006-01-02T15:04"
 )
 
-var errAccessEnded = errors.New("you may no longer unlock accounts")
+var (
+	errAccessEnded = errors.New("you may no longer unlock accounts")
+	errNoNote      = fmt.Errorf("%w: every change needs a note", lockout.ErrInvalid)
+)
 
 // unlockAllPage is the question, and then the run.
 type unlockAllPage struct {
@@ -33,6 +37,8 @@ type unlockAllPage struct {
 	// Sample holds the first few accounts of a dry run.
 	Sample          []lockout.User
 	Unlocked, Total int
+	// Counted is the number that the question gave, if that was exact.
+	Counted int
 	// PassedOver and Exposed need a new password: the first stay locked, and the second don't.
 	PassedOver, Exposed []lockout.User
 	// AtMost says that Total may count accounts that will be passed over.
@@ -46,14 +52,26 @@ type unlockAllPage struct {
 // Handled is how far the run has come.
 func (p unlockAllPage) Handled() int { return p.Unlocked + len(p.PassedOver) + len(p.Failed) }
 
+// Missing counts the accounts that the question had, and that a whole run didn't find.
+func (p unlockAllPage) Missing() int {
+	if p.Err != nil {
+		return 0
+	}
+	return max(0, p.Counted-p.Handled())
+}
+
 // Unnamed counts the accounts of a dry run that are not in the sample.
 func (p unlockAllPage) Unnamed() int { return p.Total - len(p.Sample) }
 
 func (c *console) newUnlockAllPage(r *http.Request) unlockAllPage {
 	query, policy := r.URL.Query(), c.Engine.Policy()
 	page := unlockAllPage{Methods: methodsOf(policy), Smart: policy.Smart != nil, SinceField: query.Get("since"), Zone: time.Now().Format("MST")}
-	page.Method, page.Note = strings.ToUpper(query.Get("method")), strings.TrimSpace(r.PostForm.Get("note"))
+	page.Method, page.Note = strings.ToUpper(query.Get("method")), noteOf(r)
 	page.ExceptExposed, page.OldPassword = query.Get("exposed") != "unlock", words.OldPasswordOn(c.Health().Vendor)
+	page.Counted, _ = strconv.Atoi(r.PostForm.Get("counted"))
+	if asOf, err := strconv.ParseInt(r.PostForm.Get("as_of"), 10, 64); err == nil {
+		page.AsOf = time.UnixMilli(asOf)
+	}
 	if page.SinceField != "" {
 		var err error
 		if page.Since, err = time.ParseInLocation(sinceLayout, page.SinceField, time.Local); err != nil {
@@ -69,6 +87,7 @@ func (c *console) askUnlockAll(w http.ResponseWriter, r *http.Request, m *member
 	if page.DryRun, page.Limit = true, pageSize; page.Err == nil {
 		var dry lockout.BulkPage
 		dry, page.Err = c.Engine.UnlockAll(r.Context(), page.BulkUnlock, m.origin())
+		page.AsOf = dry.AsOf
 		page.Sample, page.Failed, page.Total = dry.Unlocked, dry.Failed, len(dry.Unlocked)+dry.Remaining
 		page.PassedOver, page.Exposed, page.AtMost = dry.PassedOver, dry.Exposed, page.Smart && page.ExceptExposed && dry.Remaining > 0
 	}
@@ -92,22 +111,32 @@ func (c *console) renderUnlockAll(w http.ResponseWriter, r *http.Request, m *mem
 }
 
 // unlockAll sends its page in parts, one for each batch, and the style sheet shows the last. So progress
-// needs no script and no state, and the run ends when the browser leaves.
+// needs no script, and the run ends when the browser leaves. The same form, sent again, takes the run up where it ended.
 func (c *console) unlockAll(w http.ResponseWriter, r *http.Request, m *member) {
-	page := c.newUnlockAllPage(r)
-	if page.Limit = firstBatch; page.Err == nil {
-		page.Err = c.unlockBatch(r.Context(), m, &page)
+	form, release := c.once(r)
+	defer release()
+	page := form.run
+	if page == nil {
+		if page = new(c.newUnlockAllPage(r)); c.RequireNote && page.Note == "" {
+			page.Err = errNoNote
+		}
+		if page.Limit = firstBatch; page.Err == nil {
+			page.Err = c.unlockBatch(r.Context(), m, page)
+		}
+		if page.Err != nil && page.Handled() == 0 {
+			c.renderUnlockAll(w, r, m, *page)
+			return
+		}
+		form.run = page
 	}
-	if page.Err != nil && page.Handled() == 0 {
-		c.renderUnlockAll(w, r, m, page)
-		return
-	}
-	send := c.stream(w, unlockRunTemplate, frame{Title: "Unlock all", Member: m, Page: &page})
+	send := c.stream(w, unlockRunTemplate, frame{Title: "Unlock all", Member: m, Page: page})
 	send("page-start")
 	for page.Limit = laterBatch; page.Err == nil && page.After != ""; {
-		send("progress")
-		if page.Err = c.stillAdmin(r.Context(), m); page.Err == nil {
-			page.Err = c.unlockBatch(r.Context(), m, &page)
+		if send("progress"); r.Context().Err() != nil {
+			return
+		}
+		if page.Err = c.stillAdmin(context.WithoutCancel(r.Context()), m); page.Err == nil {
+			page.Err = c.unlockBatch(r.Context(), m, page)
 		}
 	}
 	if page.Err != nil {
@@ -117,8 +146,9 @@ func (c *console) unlockAll(w http.ResponseWriter, r *http.Request, m *member) {
 	send("page-end")
 }
 
+// unlockBatch is finished even if the browser leaves, so that its count is true.
 func (c *console) unlockBatch(ctx context.Context, m *member, page *unlockAllPage) error {
-	batch, err := c.Engine.UnlockAll(ctx, page.BulkUnlock, m.origin())
+	batch, err := c.Engine.UnlockAll(context.WithoutCancel(ctx), page.BulkUnlock, m.origin())
 	page.Unlocked, page.Failed = page.Unlocked+len(batch.Unlocked), append(page.Failed, batch.Failed...)
 	page.PassedOver, page.Exposed = append(page.PassedOver, batch.PassedOver...), append(page.Exposed, batch.Exposed...)
 	page.Total, page.After = page.Handled()+batch.Remaining, batch.Next

@@ -11,6 +11,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/factorlock/factorlock/internal/door/console"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -64,7 +65,8 @@ func TestUnlockAllAsksFirstAndKeepsToItsSelection(t *testing.T) {
 		}
 		v.submit(question, "unlock-all").shows(http.StatusOK, "Unlocked 1 account").lacks("Run it again")
 		v.get("/console/").shows(http.StatusOK, "Locked accounts 3").lacks(">alice<")
-		v.submit(question, "unlock-all").shows(http.StatusOK, "Unlocked 0 accounts")
+		v.submit(question, "unlock-all").shows(http.StatusOK, "Unlocked 1 account")
+		v.copyTo(console.New(d.options)).submit(question, "unlock-all").shows(http.StatusOK, "Unlocked 0 accounts", "1 had been unlocked meanwhile")
 		v.get("/console/unlock-all?since="+since+"&method=MTAN").shows(http.StatusOK, "Nothing to unlock")
 	})
 }
@@ -110,11 +112,12 @@ func TestUnlockAllEndsWhenTheBrowserLeaves(t *testing.T) {
 	ctx, leave := context.WithCancel(t.Context())
 	defer leave()
 	d.onEvent = func(lockout.Event) { leave() }
-	v.copyTo(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { d.handler.ServeHTTP(w, r.WithContext(ctx)) })).unlockAll("", "")
+	question := v.get("/console/unlock-all")
+	v.copyTo(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { d.handler.ServeHTTP(w, r.WithContext(ctx)) })).submit(question, "unlock-all")
 	if n := d.unlocks(""); n == 0 || n > 50 {
 		t.Errorf("%d accounts were unlocked", n)
 	}
-	v.unlockAll("", "")
+	v.submit(question, "unlock-all").shows(http.StatusOK, "Unlocked 80 accounts")
 	v.get("/console/").shows(http.StatusOK, "Nobody is locked")
 }
 

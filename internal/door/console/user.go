@@ -1,25 +1,15 @@
 package console
 
 import (
-	"context"
 	"errors"
 	"net/http"
 	"net/url"
 	"slices"
 	"strings"
 
+	"github.com/factorlock/factorlock/directory"
 	"github.com/factorlock/factorlock/internal/report/findings"
-	"github.com/factorlock/factorlock/internal/report/view"
-	"github.com/factorlock/factorlock/internal/report/words"
 	"github.com/factorlock/factorlock/lockout"
-)
-
-// The values of the "done" parameter, with which a user's page confirms a change.
-const (
-	doneUnlock = "unlock"
-	doneLock   = "lock"
-	doneAllow  = "allow"
-	doneForget = "forget"
 )
 
 type userPage struct {
@@ -30,9 +20,14 @@ type userPage struct {
 	Controllers []shown
 	// Unreadable is why the record can't be understood; nothing else is then known of the account.
 	Unreadable     error
-	Own, mayChange bool
+	Own, MayChange bool
+	// Protected says why no member may change the account.
+	Protected error
+	Person    directory.Person
 	// Done confirms a change, and Failed says why one was not made. What was typed is then kept for another try.
-	Done              string
+	Done receipt
+	// NotFamiliar answers a Forget that found nothing to do.
+	NotFamiliar       bool
 	Failed            error
 	Note, TypedSource string
 }
@@ -61,25 +56,37 @@ func (p userPage) Lockable() bool {
 	return p.Counters != nil && !p.stoppedBy(lockout.StopAdmin) && !p.Shut()
 }
 
-// confirmsDone believes "done" only while the account agrees, as anyone can write it into a link.
-func (p userPage) confirmsDone(source string) bool {
-	switch p.Done {
-	case doneUnlock:
-		return p.Unreadable == nil && p.Lock == nil
-	case doneLock:
-		return p.stoppedBy(lockout.StopAdmin)
-	case doneForget:
-		return p.Strangers != nil && source != "" && !slices.ContainsFunc(p.Known(), func(f lockout.FamiliarSource) bool { return f.Source == source })
-	case doneAllow:
-		return source != "" && source == words.LastAllowed(view.History(p.History))
+// StaysLocked reports whether the page confirms a lock that still holds.
+func (p userPage) StaysLocked() bool {
+	return p.Done.Kind == lockout.EventLock && p.stoppedBy(lockout.StopAdmin)
+}
+
+// Failure heads the error. A write whose answer was lost may have been stored.
+func (p userPage) Failure() string {
+	switch {
+	case errors.Is(p.Failed, lockout.ErrChanged):
+		return "Not done. Look at the account as it is now, and decide again."
+	case lockout.IsRefusal(p.Failed):
+		return "That didn’t work. " + nothingChanged
 	}
-	return false
+	return "That didn’t work, or not in full. Look at the account before you try again."
+}
+
+// fate says what became of a change, where the account can't be shown.
+func (p userPage) fate() string {
+	switch {
+	case p.Failed != nil:
+		return p.Failure()
+	case p.Done.Kind != "":
+		return changeMade
+	}
+	return ""
 }
 
 func userURL(name string) string { return userPath + "?name=" + url.QueryEscape(name) }
 
 func (c *console) showUser(w http.ResponseWriter, r *http.Request, m *member) {
-	c.renderUser(w, r, m, http.StatusOK, userPage{Done: r.URL.Query().Get("done")})
+	c.renderUser(w, r, m, http.StatusOK, userPage{Done: c.receiptOf(r, m)})
 }
 
 // renderUser fills in the page with the account that the request names.
@@ -91,19 +98,23 @@ func (c *console) renderUser(w http.ResponseWriter, r *http.Request, m *member, 
 	}
 	account, err := c.Engine.Status(r.Context(), name)
 	if err != nil && !isUnreadable(err) {
-		c.showProblem(w, m, lookUpProblem(c.statusOf(r, err), name, errors.Join(page.Failed, err)))
+		c.showProblem(w, m, lookUpProblem(c.statusOf(r, err), name, errors.Join(page.Failed, err)).after(page.fate()))
 		return
 	}
 	page.Controllers = show(r, findings.UserSections(c.Feed.Explain(r.Context(), &account))...)
 	page.Account, page.Unreadable, page.Own = account, err, account.ID == m.ID
-	page.Smart, page.mayChange = c.Engine.Policy().Smart, m.MayChange()
+	page.Protected, m.Revision = c.Engine.MayChange(r.Context(), account.User, m.origin()), account.Revision
+	page.Smart, page.MayChange = c.Engine.Policy().Smart, m.MayChange() && page.Protected == nil
+	if page.Person, err = c.People.PersonOf(r.Context(), account.User); err != nil {
+		c.logFault(r, "a user's full name can't be read", err)
+	}
 	if page.Unreadable == nil {
 		if page.Verdict, err = c.judge(r, account); err != nil {
 			page.Failed, status = err, c.statusOf(r, err)
 		}
 	}
-	if !page.confirmsDone(r.URL.Query().Get("source")) {
-		page.Done = ""
+	if page.Done.Subject != account.ID {
+		page.Done = receipt{}
 	}
 	c.render(w, status, userTemplate, frame{Title: account.Name, Member: m, Page: page})
 }
@@ -115,17 +126,4 @@ func queryName(r *http.Request, key string) string {
 		return name
 	}
 	return strings.TrimSpace(name)
-}
-
-type engineChange func(ctx context.Context, name, note string, origin lockout.Origin) (lockout.Account, error)
-
-func (c *console) change(apply engineChange, done string) memberHandler {
-	return func(w http.ResponseWriter, r *http.Request, m *member) {
-		name, note := queryName(r, "name"), strings.TrimSpace(r.PostForm.Get("note"))
-		if _, err := apply(r.Context(), name, note, m.origin()); err != nil {
-			c.renderUser(w, r, m, c.statusOf(r, err), userPage{Failed: err, Note: note})
-			return
-		}
-		http.Redirect(w, r, userURL(name)+"&done="+done, http.StatusSeeOther)
-	}
 }

@@ -63,6 +63,12 @@ func (s *Servers) Down() (count int) {
 	return count
 }
 
+// IsDown reports whether the method's codes are not sent. It does no I/O.
+func (s *Servers) IsDown(method lockout.Method) bool {
+	server := s.of(method)
+	return server == nil || server.Down() != nil
+}
+
 // Watch probes each new server, and each that is down, until ctx ends.
 func (s *Servers) Watch(ctx context.Context) {
 	for {

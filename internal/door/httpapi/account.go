@@ -26,6 +26,7 @@ func (c call) account(a lockout.Account) client.Account {
 func (c call) helpDeskAccount(a lockout.Account) client.Account {
 	account := c.account(a)
 	account.Stops, account.Budgets = view.Stops(a.Stops), view.Budgets(a.Budgets)
+	account.Revision = a.Revision
 	if d := a.Diagnosis; d != nil {
 		account.Diagnosis = &client.Diagnosis{Cause: client.Cause(d.Cause), Text: d.Text, Unsure: d.Unsure}
 	}
@@ -43,7 +44,7 @@ func (c call) helpDeskAccount(a lockout.Account) client.Account {
 
 func familiarLines(list []lockout.FamiliarSource) (lines []client.FamiliarSource) {
 	for _, f := range list {
-		lines = append(lines, client.FamiliarSource{Source: f.Source, Last: f.Last, Days: f.Days, Locked: f.Locked, Allowed: f.Allowed, Guesses: f.Guesses})
+		lines = append(lines, client.FamiliarSource{Source: f.Source, Last: f.Last, LearnedAt: f.LearnedAt, Days: f.Days, Locked: f.Locked, Allowed: f.Allowed, Guesses: f.Guesses})
 	}
 	return lines
 }

@@ -1,7 +1,6 @@
 package httpapi
 
 import (
-	"context"
 	"net/url"
 	"strconv"
 	"time"
@@ -37,19 +36,6 @@ func userAccess(c call) (any, error) {
 	return view.Access(access), c.about(lockout.Account{User: access.User}, err)
 }
 
-func withNote(action func(*lockout.Engine, context.Context, string, string, lockout.Origin) (lockout.Account, error)) func(call) (any, error) {
-	return func(c call) (any, error) {
-		var body struct {
-			Note string `json:"note"`
-		}
-		if err := c.decode(&body); err != nil {
-			return nil, err
-		}
-		account, err := action(c.Engine, c.Context(), c.PathValue("user"), body.Note, c.origin)
-		return c.helpDeskAccount(account), c.about(account, err)
-	}
-}
-
 func listLocked(c call) (any, error) {
 	values, err := url.ParseQuery(c.URL.RawQuery)
 	query := lockout.Query{WouldLock: values.Get("would_lock") == "true", Waiting: values.Get("waiting") == "true", After: values.Get("after")}
@@ -74,19 +60,6 @@ func listLocked(c call) (any, error) {
 	return answer, err
 }
 
-func allowSource(c call) (any, error) {
-	if err := c.decode(&struct{}{}); err != nil {
-		return nil, err
-	}
-	account, err := c.Engine.Allow(c.Context(), c.PathValue("user"), c.PathValue("source"), c.origin)
-	return c.helpDeskAccount(account), c.about(account, err)
-}
-
-func forgetSource(c call) (any, error) {
-	account, err := c.Engine.Forget(c.Context(), c.PathValue("user"), c.PathValue("source"), c.origin)
-	return c.helpDeskAccount(account), c.about(account, err)
-}
-
 func unlockAll(c call) (any, error) {
 	var body struct {
 		client.BulkUnlock
@@ -103,7 +76,7 @@ func unlockAll(c call) (any, error) {
 			return nil, problem(client.CodeInvalidRequest, `"since" must be a time like 2026-01-02T15:04:05Z`)
 		}
 	}
-	page, err := c.Engine.UnlockAll(c.Context(), bulk, c.origin)
+	page, err := c.Engine.UnlockAll(c.Context(), bulk, c.person())
 	answer := client.BulkPage{
 		Unlocked: usersOf(page.Unlocked), Exposed: usersOf(page.Exposed), PasswordKnown: usersOf(page.PasswordKnown), PassedOver: usersOf(page.PassedOver),
 		Failed: []client.BulkFailure{}, Remaining: page.Remaining, Next: client.Cursor(page.Next),
@@ -133,7 +106,11 @@ func listBlocks(c call) (any, error) {
 }
 
 func liftBlock(c call) (any, error) {
-	block, err := c.Engine.LiftBlock(c.PathValue("id"), c.origin)
+	var body noteBody
+	if err := c.decode(&body); err != nil {
+		return nil, err
+	}
+	block, err := c.Engine.LiftBlockWithNote(c.PathValue("id"), body.Note, c.person())
 	return blockOf(block), err
 }
 

@@ -29,6 +29,7 @@ var kinds = map[client.Code]struct {
 	client.CodeNotFound:         {http.StatusNotFound, nil},
 	client.CodeMethodNotAllowed: {http.StatusMethodNotAllowed, nil},
 	client.CodeAttemptClosed:    {http.StatusConflict, lockout.ErrAttemptClosed},
+	client.CodeChanged:          {http.StatusConflict, nil},
 	client.CodeFlowExpired:      {http.StatusGone, lockout.ErrFlowExpired},
 	client.CodeTooLarge:         {http.StatusRequestEntityTooLarge, nil},
 	client.CodeLocked:           {http.StatusLocked, lockout.ErrLocked},
@@ -53,6 +54,9 @@ func problemOf(err error) *client.Error {
 		if kind.cause != nil && errors.Is(err, kind.cause) {
 			p = problem(code, err.Error())
 		}
+	}
+	if errors.Is(err, lockout.ErrChanged) {
+		p = problem(client.CodeChanged, err.Error())
 	}
 	if wait, ok := errors.AsType[*lockout.WaitError](err); ok {
 		p.RetryAfter = wait.RetryAfter

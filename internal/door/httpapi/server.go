@@ -25,7 +25,9 @@ import (
 
 // Backend is what the API needs once the daemon is ready.
 type Backend struct {
-	Engine       *lockout.Engine
+	Engine *lockout.Engine
+	// Store is the engine's.
+	Store        lockout.Store
 	Feed         *feed.Feed
 	Capabilities client.Capabilities
 	// Journal is nil where none is kept.

@@ -15,7 +15,7 @@ func (l *line) appendJSON(to []byte) []byte {
 	o = o.text("user", l.User).text("id", l.ID).text("dn", l.DN).text("method", string(l.Method))
 	o = o.text("result", string(l.Result)).text("reason", l.Reason).text("by", l.By).text("source", l.Source).flag("stranger", l.Stranger)
 	o = o.text("block", string(l.Block)).text("block_id", l.BlockID).text("block_source", l.BlockSource)
-	o = o.text("note", l.Note).text("forgotten", l.Forgotten).text("allowed", l.Allowed)
+	o = o.text("note", l.Note).text("login", l.Login).text("forgotten", l.Forgotten).text("allowed", l.Allowed)
 	o = o.text("lock", l.LockReason).text("scope", l.Scope).text("lock_source", l.LockSource)
 	o = o.flag("exposed", l.Exposed).flag("guesses_spent", l.GuessesSpent).number("accounts", l.Accounts).number("stopped", l.Stopped)
 	o = o.time("until", l.Until).flag("trial", l.Trial).text("error", l.Error)

@@ -14,6 +14,7 @@ type line struct {
 	Version int       `json:"v"`
 	what
 	Note         string    `json:"note,omitempty"`
+	Login        string    `json:"login,omitempty"`
 	Forgotten    string    `json:"forgotten,omitempty"`
 	Allowed      string    `json:"allowed,omitempty"`
 	LockReason   string    `json:"lock,omitempty"`
@@ -71,7 +72,7 @@ func (w what) anonymous() what {
 }
 
 func lineOf(event lockout.Event, main fact.Kind, w what) line {
-	entry := line{Time: event.Time, what: w, Note: event.Note, Exposed: event.Exposed, GuessesSpent: event.GuessesSpent}
+	entry := line{Time: event.Time, what: w, Note: event.Note, Login: event.Origin.Login, Exposed: event.Exposed, GuessesSpent: event.GuessesSpent}
 	if lock := event.Lock; lock != nil {
 		entry.LockReason, entry.LockSource, entry.Until = string(lock.Reason), lock.Source, lock.Until
 		if scope := lock.Scope(); scope != lockout.ForEveryone {
@@ -80,9 +81,9 @@ func lineOf(event lockout.Event, main fact.Kind, w what) line {
 	}
 	switch main {
 	case fact.Forgot:
-		entry.Note, entry.Forgotten = "", event.Note
+		entry.Note, entry.Forgotten = event.Comment, event.Note
 	case fact.Allowed:
-		entry.Note, entry.Allowed = "", event.Note
+		entry.Note, entry.Allowed = event.Comment, event.Note
 	case fact.BlockBegan, fact.Unblocked:
 		entry.Accounts, entry.Stopped, entry.Until = event.Block.Accounts, event.Block.Stopped, event.Block.Until
 	}

@@ -76,6 +76,7 @@ type batch struct {
 	totals      map[totalKey]int64
 	users       map[int64]lockout.User
 	gaps        map[gapKey]tally
+	actions     []action
 }
 
 func newBatch(from time.Time) *batch {

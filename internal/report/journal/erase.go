@@ -55,12 +55,24 @@ func (j *Journal) expire(ctx context.Context, firstDay int64) error {
 	}
 	for _, t := range tables {
 		if indexed, _, _ := strings.Cut(t.columns, " "); t.age != "" {
-			if err := j.eraseRows(ctx, t.name, indexed, fmt.Sprint(t.age, " < ", firstDay*day)); err != nil {
+			if err := j.eraseRows(ctx, t.name, indexed, fmt.Sprint(t.age, " < ", firstDay*day-j.longerKept(t.name))); err != nil {
 				return err
 			}
 		}
 	}
 	return nil
+}
+
+// longerKept is by how many seconds a table outlasts keep. The list of actions needs its gaps.
+func (j *Journal) longerKept(table string) int64 {
+	longer := int64((j.keepActions() - j.options.Keep) / time.Second)
+	switch table {
+	case actionsTable:
+		return longer
+	case runsTable, gapsTable:
+		return max(0, longer)
+	}
+	return 0
 }
 
 // eraseRows walks along an indexed column.

@@ -33,7 +33,8 @@ const closeTimeout = 5 * time.Second
 type Options struct {
 	// Path names an SQLite file, unless PostgresURL is set.
 	Path, PostgresURL string
-	Keep              time.Duration
+	// KeepActions is for what people have done; 0 means Keep.
+	Keep, KeepActions time.Duration
 	// Policy returns the policy in force. It is called for each event.
 	Policy func() *lockout.Policy
 	// OwnAddresses, if set, returns those from which this daemon binds to domain controllers.
@@ -74,7 +75,9 @@ type Journal struct {
 	dropped, folded, replaced atomic.Int64
 	strangers                 atomic.Pointer[StrangerNames]
 	lastFeedEvent             atomic.Int64
-	pastDays                  sync.Map
+	// written is the Unix time up to which this daemon has stored its events.
+	written  atomic.Int64
+	pastDays sync.Map
 
 	// erasedUntil is the first day that the last erasing left.
 	erasedUntil int64
@@ -104,13 +107,14 @@ func newJournal(options Options) *Journal {
 	now := options.Now()
 	return &Journal{
 		started: now, booted: time.Now(),
-		options: options, limits: limits, open: open, writeTimeout: writeTimeout, run: rand.Text(), pending: newBatch(now), stop: func() {},
+		options: options, limits: limits, open: open, writeTimeout: writeTimeout, run: listingRun + rand.Text(), pending: newBatch(now), stop: func() {},
 		writing: make(chan struct{}, 1), quick: make(lane, maxQuick), long: make(lane, maxLong), wake: make(chan struct{}, 1),
 	}
 }
 
 // Observe takes an event of the engine. It never waits for the database.
 func (j *Journal) Observe(event lockout.Event) {
+	j.observeAction(&event)
 	var room [3]entry
 	entries := appendEntries(room[:0], event, j.options.Policy())
 	if len(entries) == 0 {
@@ -127,7 +131,14 @@ func (j *Journal) Observe(event lockout.Event) {
 	}
 	crowded := j.pending.held[signIns][whole] > j.limits[signIns].inMemory*3/4
 	j.mu.Unlock()
-	if crowded && j.fault.Load() == nil {
+	if crowded {
+		j.hurry()
+	}
+}
+
+// hurry cuts the writer's rest short.
+func (j *Journal) hurry() {
+	if j.fault.Load() == nil {
 		select {
 		case j.wake <- struct{}{}:
 		default:

@@ -19,10 +19,12 @@ type history struct {
 // noteMissing stores a gap if a table with events had to be created beside others that have been in use.
 func (s session) noteMissing(ctx context.Context, created []string) error {
 	var first, last int64
-	var imported bool
-	err := s.row(ctx, `SELECT COALESCE(MIN(first_at), 0), COALESCE(MAX(last_at), 0), EXISTS (SELECT 1 FROM factorlock_journal_feed) FROM `+runsTable).Scan(&first, &last, &imported)
+	var imported, listed bool
+	err := s.row(ctx, `SELECT COALESCE(MIN(first_at), 0), COALESCE(MAX(last_at), 0), EXISTS (SELECT 1 FROM factorlock_journal_feed),
+		EXISTS (SELECT 1 FROM `+runsTable+` WHERE run LIKE ?) FROM `+runsTable, listingRun+"%").Scan(&first, &last, &imported, &listed)
 	heldEvents := func(name string) bool {
-		return slices.Contains([]string{eventsTable, usersTable, totalsTable, gapsTable}, name) || name == directoryTable && imported
+		return slices.Contains([]string{eventsTable, usersTable, totalsTable, gapsTable}, name) || name == directoryTable && imported ||
+			name == actionsTable && listed
 	}
 	if err != nil || first == 0 || !slices.ContainsFunc(created, heldEvents) {
 		return err

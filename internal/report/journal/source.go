@@ -93,7 +93,8 @@ func (s source) listedIn(smart *lockout.Smart) (trusted, shared bool) {
 func IsPlace(query string) bool {
 	before, _, hasSlash := strings.Cut(query, "/")
 	dots := strings.Count(strings.Trim(before, "."), ".")
-	return address.Parse(before).IsValid() || strings.Trim(before, "0123456789.*") == "" && (dots >= 2 || hasSlash && dots == 1)
+	_, mistyped := address.Typed(query)
+	return mistyped != nil || address.Parse(before).IsValid() || strings.Trim(before, "0123456789.*") == "" && (dots >= 2 || hasSlash && dots == 1)
 }
 
 // sourceRange reads what someone searches for. Text that looks like an address or a network must be one, or a typing

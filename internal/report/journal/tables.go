@@ -45,6 +45,7 @@ var tables = []table{
 	// A run is the life of one daemon, with the number of its last batch.
 	{runsTable, `run TEXT PRIMARY KEY, batch BIGINT NOT NULL, first_at BIGINT NOT NULL, last_at BIGINT NOT NULL, stopped SMALLINT NOT NULL`, "last_at"},
 	{gapsTable, `start BIGINT, cause TEXT, events BIGINT NOT NULL, first_at BIGINT NOT NULL, last_at BIGINT NOT NULL, PRIMARY KEY (start, cause)`, "last_at"},
+	{actionsTable, actionsColumns, "at"},
 	// The last time on which the daemons' clocks agreed.
 	{clockTable, `one SMALLINT PRIMARY KEY, agreed BIGINT NOT NULL`, ""},
 	// An entry is what one engine told the others of sprays. They are erased sooner than the rest.

@@ -54,6 +54,7 @@ func (j *Journal) send(ctx context.Context, db *database, last bool) error {
 	}
 	j.unsent, j.sent, j.history.anew = nil, j.sent+1, false
 	j.folded.Add(w.folded)
+	j.written.Store(w.until.Unix())
 	if len(j.named)+len(w.named) > maxNamedUsers {
 		clear(j.named)
 	}
@@ -62,6 +63,12 @@ func (j *Journal) send(ctx context.Context, db *database, last bool) error {
 }
 
 func (w *write) store(ctx context.Context, known namedUsers) error {
+	if err := w.leaveOutErased(ctx); err != nil {
+		return err
+	}
+	if err := w.storeActions(ctx); err != nil {
+		return err
+	}
 	over, err := w.storeRows(ctx, w.rows[whole], whole)
 	if err != nil {
 		return err

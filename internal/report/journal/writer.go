@@ -25,7 +25,7 @@ func (j *Journal) keepWriting(ctx context.Context) {
 	var written time.Time
 	for {
 		j.mu.Lock()
-		idle := len(j.pending.totals) == 0
+		idle := len(j.pending.totals)+len(j.pending.actions) == 0
 		j.mu.Unlock()
 		rest := shortestRest
 		if began := time.Now(); !idle || j.fault.Load() != nil || began.Sub(written) >= heartbeat {

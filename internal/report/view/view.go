@@ -19,7 +19,7 @@ func Stops(list []lockout.Stop) []client.Stop {
 	for i, s := range list {
 		stops[i] = client.Stop{
 			Kind: client.StopKind(s.Kind), Scope: client.Scope(s.Scope), Source: s.Source, Shared: s.Shared, Method: string(s.Method),
-			Since: Time(s.Since), Until: Time(s.Until), By: s.By, Note: s.Note, WayIn: client.WayIn(s.WayIn), Trial: s.Trial,
+			Since: Time(s.Since), Until: Time(s.Until), By: s.By, Note: s.Note, WayIn: client.WayIn(s.WayIn), Trial: s.Trial, Forgotten: s.Forgotten,
 		}
 	}
 	return stops

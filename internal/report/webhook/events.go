@@ -37,7 +37,7 @@ func newsIn(event lockout.Event) (news []lockout.Event) {
 		case f.Kind == fact.GuessesSpent:
 			one.Reason = lockout.ReasonGuessesPerMonth
 		case f.Kind == fact.LockLifted && event.Kind == lockout.EventAllow:
-			one.Reason, one.Note = f.Detail, "" // The note is the allowed source.
+			one.Reason, one.Note = f.Detail, event.Comment // The note is the allowed source.
 		}
 		news = append(news, one)
 	}

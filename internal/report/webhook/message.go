@@ -65,7 +65,7 @@ func newMessage(event lockout.Event) *message {
 		d.Lock = &lock{l.Reason, l.Scope(), l.Source, l.Since, l.Until}
 	}
 	if event.Kind == lockout.EventAllow {
-		d.Note, d.Allowed = "", event.Note
+		d.Note, d.Allowed = event.Comment, event.Note
 	}
 	if b := event.Block; b != nil {
 		d.Block = &block{b.ID, b.Kind, b.Source, b.Accounts, b.Until}

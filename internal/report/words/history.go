@@ -50,6 +50,10 @@ func Happening(line client.HistoryLine) string {
 		text = locking(line)
 	case "unlock":
 		text = unlocking(line.Reason)
+	case "forget":
+		if text = "A source was forgotten"; line.SeveralSources {
+			text = "Sources were forgotten"
+		}
 	default:
 		text = line.Kind
 	}

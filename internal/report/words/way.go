@@ -74,6 +74,11 @@ func allowing(s client.Stop, at Asked) []Step {
 		here = allow(at.Source)
 	}
 	switch {
+	case s.Forgotten && at.Source == "":
+		return nil
+	case s.Forgotten && !at.Shared:
+		here.Text = "The help desk forgot that place or device, as after a theft. Find out why first. " + here.Text
+		return []Step{here}
 	case s.Scope != client.ScopeSource:
 		return []Step{here}
 	case !IsDevice(s.Source):

@@ -13,7 +13,7 @@ import (
 )
 
 func journalOptions(cfg *config.Journal) journal.Options {
-	return journal.Options{Path: cfg.Path, PostgresURL: cfg.PostgresURL, Keep: cfg.Keep}
+	return journal.Options{Path: cfg.Path, PostgresURL: cfg.PostgresURL, Keep: cfg.Keep, KeepActions: cfg.KeepActions}
 }
 
 func (d *Daemon) startJournal() {

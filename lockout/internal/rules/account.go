@@ -24,6 +24,8 @@ type Account struct {
 	// Strangers is nil unless they have counters of their own.
 	Strangers *Strangers
 
+	// Revision is for the help desk only; see [Action.Revision].
+	Revision string
 	// Stops is for the help desk only. It holds all that hold anywhere, the widest first.
 	Stops []Stop
 	// Budgets is for the help desk only. It says at which places failures count, and how many more each takes.
@@ -68,6 +70,8 @@ type Strangers struct {
 type FamiliarSource struct {
 	Source string
 	Last   time.Time
+	// LearnedAt is the source at which a device became familiar, while that source is familiar itself.
+	LearnedAt string
 	// Days counts those on which it was used.
 	Days int
 	// Locked is set while it is refused, by its own lock or by everyone's. Allowed marks one that the help desk added.

@@ -35,6 +35,9 @@ var (
 // ErrShut is the [ErrUnlockNotAllowed] for an account whose lock is [Lock.Shut].
 var ErrShut = fmt.Errorf("an administrator shut this account in the directory, and only a change there opens it%.0w", ErrUnlockNotAllowed)
 
+// ErrProtected refuses a user's action on an account that the engine's options protect.
+var ErrProtected = fmt.Errorf("this account is protected, so only an admin token can change it%.0w", ErrInvalid)
+
 // ErrSharedSource is the [ErrInvalid] for allowing a source that the policy lists as shared.
 var ErrSharedSource = fmt.Errorf("%w: that source is listed as shared, so it stands for many people and allowing it would let them all guess; "+
 	"allow an address of the user's own", ErrInvalid)

@@ -15,6 +15,8 @@ type Origin struct {
 	Device string
 	// UserID is the caller's own [User.ID], if the caller is a user.
 	UserID string
+	// Login is whom the caller claims to act for, such as the login name behind a command. Nothing checks it.
+	Login string
 }
 
 // EventKind says what an [Event] reports.
@@ -39,6 +41,8 @@ const (
 	// The Reason of an EventForget is [CauseSprayedPassword] where rule 11 removed it.
 	EventForget EventKind = "forget"
 	EventAllow  EventKind = "allow"
+	// EventErase is the erasing of someone whose entry is gone.
+	EventErase EventKind = "erase"
 	// EventWait is the start of a wait on the directory's count. Its Lock says who waits, and until when.
 	EventWait EventKind = "wait"
 	// EventClear follows a try at clearing the directory's count, which has failed if there is an Err.
@@ -91,6 +95,8 @@ type Event struct {
 	Reason string
 	Origin Origin
 	Note   string
+	// Comment is the person's note on an [EventAllow] or an [EventForget], whose Note is taken.
+	Comment string
 	// Lock is the lock that was set or lifted; nil for an unlock that only cleared counters.
 	Lock *Lock
 	// Block is the block that began, was lifted, stopped the attempt, or holds the sprayed password.

@@ -154,3 +154,13 @@ func (exposedPart) merge(into, from *record) {
 		}
 	}
 }
+
+// exposedSince is zero unless the account is exposed by that cause.
+func (r *record) exposedSince(cause Cause) (since time.Time) {
+	for _, e := range r.Exposed {
+		if e.Cause == cause && (since.IsZero() || e.first().Before(since)) {
+			since = e.first()
+		}
+	}
+	return since
+}

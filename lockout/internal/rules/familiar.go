@@ -151,7 +151,7 @@ func (familiarPart) merge(into, from *record) {
 	into.Familiar, into.Devices = into.mergeLines(into.Familiar, from.Familiar, maxFamiliar), into.mergeLines(into.Devices, from.Devices, maxDevices)
 	for _, b := range from.Barred {
 		if !slices.Contains(into.Barred, b) {
-			into.Barred = keepLast(append(into.Barred, b), maxBarred)
+			into.addBar(b)
 		}
 	}
 }

@@ -24,6 +24,8 @@ const (
 	HistoryRefused HistoryKind = "refused"
 	HistoryLock    HistoryKind = "lock"
 	HistoryUnlock  HistoryKind = "unlock"
+	// HistoryForget is a source that the help desk forgot, or with Several, more than one.
+	HistoryForget HistoryKind = "forget"
 )
 
 // HistoryLine stands for Count like events.

@@ -32,12 +32,10 @@ type Ledger interface {
 	Cleared(a Attempt, err error)
 	Sprayed(hit spray.Hit)
 
-	// These are the help desk's.
-	Lock(origin Origin, note string)
-	Unlock(u Unlocking)
-	Selects(s Selection) (lock *Lock, exposed Cause)
-	Allow(source string, origin Origin) error
-	Forget(source string, origin Origin) error
+	// These are the help desk's. Act only checks an unlock, which follows the directory's own.
+	Act(a Action) error
+	Unlock(u Unlocking) error
+	Selects(s Selection) Selected
 
 	// Account is what a caller is shown, and Status what the help desk is.
 	Account(c Caller, brief bool) Account

@@ -27,7 +27,7 @@ const waitTag = "wait"
 const (
 	byRoom     = 64
 	sourceRoom = 128
-	noteRoom   = 512
+	noteRoom   = 1024
 )
 
 // A record that can't be understood refuses its user.

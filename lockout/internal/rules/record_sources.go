@@ -86,8 +86,8 @@ func (l *ledger) withRoom(s side) side {
 	return s
 }
 
-// orphaned reports whether the side's source or device is no longer familiar. Such a side holds for nobody, and is
-// kept so that its month still counts if the source comes back.
+// orphaned reports whether the side's source or device is no longer familiar. Such a side holds for nobody unless
+// [record.isHeld], and is kept so that its month still counts if the source comes back.
 func (r *record) orphaned(s side) bool {
 	switch {
 	case strings.HasPrefix(s.Key, familiarKey):
@@ -104,13 +104,13 @@ func (l *ledger) inUse(s side) bool {
 	isEntry := func(network netip.Prefix) bool { return entryName(network) == name }
 	switch strings.TrimSuffix(s.Key, name) {
 	case familiarKey:
-		return !l.orphaned(s) && smart.placeOf(name).personal()
+		return (!l.orphaned(s) || l.isHeld(s)) && smart.placeOf(name).personal()
 	case trustedKey:
 		return name == otherEntries || smart != nil && slices.ContainsFunc(smart.Trusted, isEntry)
 	case sharedKey:
 		return name == otherEntries || smart != nil && (slices.ContainsFunc(smart.Shared, isEntry) || slices.Contains(smart.SharedNames, name))
 	}
-	return !l.orphaned(s)
+	return !l.orphaned(s) || l.isHeld(s)
 }
 
 // talliesInUse leaves out the counters that hold for nobody.
@@ -134,7 +134,7 @@ func (l *ledger) sidesInUse() []side {
 
 func (r *record) dropOrphan() bool {
 	for _, t := range r.tallies("") {
-		if r.orphaned(t.side) {
+		if r.orphaned(t.side) && !r.isHeld(t.side) {
 			r.setCounter(t.side, t.method, nil)
 			return true
 		}

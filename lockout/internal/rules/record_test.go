@@ -134,7 +134,8 @@ func TestLargestRecordFits(t *testing.T) {
 			equal(t, "fail", l.fail(l.Attempt(NewCaller(&policy, Flow{Kind: SelfUnlock}, origin), method), ""), nil)
 			*l.Counters[method] = counter{Failures: MaxCount, Consecutive: MaxCount, Last: now, Lock: &methodLock{Since: now, Until: now}}
 		}
-		l.Lock(origin, text)
+		l.capacity = MaxRecordSize
+		equal(t, "lock", l.lock(Action{Origin: origin, Note: clip(text, noteRoom)}), nil)
 		l.Writes = strings.Fields(strings.Repeat("12345678 ", 8))
 
 		r := must(decodeRecord(must(l.encode(MaxRecordSize, false))))

@@ -141,11 +141,14 @@ func (l *ledger) standingAt(p place) (s standing) {
 		return s
 	}
 	source, device := l.familiarLines(p)
-	if source == nil && device == nil && !p.trusted {
+	unfamiliar := source == nil && device == nil && !p.trusted
+	if unfamiliar {
 		s = standing{password: strangers, others: strangers}
 	}
-	switch {
+	switch held, isHeld := l.heldAt(p); {
 	case !l.policy.Smart.LockBySource:
+	case unfamiliar && isHeld:
+		s.password = held
 	// Whoever has copied her device's secret must not keep her out of her own places.
 	case device != nil && (source == nil && !p.trusted || !l.refuses(side{Key: p.device})):
 		s.password = side{Key: p.device}

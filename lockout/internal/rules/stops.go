@@ -51,6 +51,8 @@ type Stop struct {
 	// Source and Shared are as for a [Lock].
 	Source string
 	Shared bool
+	// Forgotten marks the lock of a source or device that the help desk has said is not the user's.
+	Forgotten bool
 	// Method is the one whose failures caused it.
 	Method Method
 	// Since is zero if it is not known, and Until if the stop doesn't end by itself.
@@ -142,7 +144,7 @@ func (l *ledger) stopOn(s side, kind StopKind, method Method, since, until time.
 	lock := (&methodLock{}).view(s, method)
 	stop := Stop{
 		Kind: kind, Scope: lock.Scope(), Source: lock.Source, Shared: lock.Shared, Method: method, Since: since, Until: until,
-		WayIn: WayUnlock, Trial: l.policy.Trial,
+		WayIn: WayUnlock, Trial: l.policy.Trial, Forgotten: l.orphaned(s),
 	}
 	if s != owners && !stop.Shared && l.allowingHelps() {
 		stop.WayIn = WayAllow

@@ -61,6 +61,7 @@ func (l *ledger) Status(unstored Backlog, blockOn BlockFinder) Account {
 	account := l.account(standing{})
 	account.Lock, account.WouldLock = l.widestLock(), l.wouldLock(l.sidesInUse()...)
 	account.Budgets = l.budgets()
+	account.Revision = l.revision()
 	all := slices.Clone(l.History)
 	for _, line := range unstored.lines {
 		all = all.with(line)
@@ -111,9 +112,16 @@ func (l *ledger) familiarView(list []familiarSource) (lines []FamiliarSource) {
 	for _, f := range slices.Backward(list) {
 		s := f.side().joined(l.policy.Smart)
 		lines = append(lines, FamiliarSource{
-			Source: f.Source, Last: f.Last, Days: f.days(), Allowed: f.Allowed,
+			Source: f.Source, Last: f.Last, LearnedAt: l.sourceTagged(f.LearnedAt), Days: f.days(), Allowed: f.Allowed,
 			Locked: l.shownLock(s) != nil, Guesses: l.counter(s, l.policy.PasswordMethod).guesses(),
 		})
 	}
 	return lines
+}
+
+func (r *record) sourceTagged(wanted string) string {
+	if i := slices.IndexFunc(r.Familiar, func(f familiarSource) bool { return wanted != "" && tag(f.Source) == wanted }); i >= 0 {
+		return r.Familiar[i].Source
+	}
+	return ""
 }
