@@ -2,6 +2,7 @@ package selfservice_test
 
 import (
 	"fmt"
+	"net"
 	"net/http"
 	"net/url"
 	"slices"
@@ -11,6 +12,7 @@ import (
 	"time"
 
 	"github.com/factorlock/factorlock/client"
+	"github.com/factorlock/factorlock/internal/dev/daemontest"
 	"github.com/factorlock/factorlock/testenv"
 )
 
@@ -167,4 +169,25 @@ func TestFormsAreGuardedAndTextStaysText(t *testing.T) {
 	done.hides("piece of advice", "\u202e")
 	equal(t, "markup in a source", strings.Contains(done.html, "<script"), false)
 	equal(t, "the headers", done.header.Get("Cache-Control")+done.header.Get("X-Frame-Options"), "no-storeDENY")
+}
+
+// The server takes a connection that is closed for writing for one that has gone, but its answer still arrives.
+func TestRefusalIsHeldBackOnAHalfClosedConnection(t *testing.T) {
+	s := newSite(t, options{})
+	v := s.at(evil)
+	form := url.Values{"csrf": {v.token}, "user": {"alice"}, "code": {"AAAA-AAAA-AAAA"}}.Encode()
+	request, err := http.NewRequest(http.MethodPost, v.base+"/code", strings.NewReader(form))
+	must(t, err)
+	request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+	request.AddCookie(v.client.Jar.Cookies(request.URL)[0])
+	conn, err := net.Dial("tcp", request.Host)
+	must(t, err)
+	defer func() { _ = conn.Close() }()
+	began := time.Now()
+	must(t, request.Write(conn))
+	daemontest.Eventually(t, "the code is checked", func() bool { return s.Metric(`factorlock_self_service_total{outcome="wrong_code"}`) == 1 })
+	must(t, conn.(*net.TCPConn).CloseWrite())
+	_, err = conn.Read(make([]byte, 1))
+	must(t, err)
+	equal(t, "the refusal is held back", time.Since(began) >= 500*time.Millisecond, true)
 }

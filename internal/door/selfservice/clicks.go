@@ -20,11 +20,11 @@ type clicks struct {
 }
 
 // check runs work once for equal forms from one browser, and to its end even if the browser hangs up.
-func (p *Page) check(v *visitor, places chan struct{}, form string, work func(context.Context) state) state {
-	if !offer(v.r.Context(), places, struct{}{}) {
+func (p *Page) check(v *visitor, places *queue[struct{}], form string, work func(context.Context) state) state {
+	if !places.offer(v.r.Context(), v.origin.Source, struct{}{}) {
 		return p.busy(v.state)
 	}
-	defer func() { <-places }()
+	defer func() { <-places.items }()
 	c, key := &p.clicks, string(browser.MAC([]byte(v.token()), v.origin.Source+"\x00"+form))
 	c.mu.Lock()
 	answer, again := c.recent[key]

@@ -40,7 +40,7 @@ func (p *Page) Run(ctx context.Context) {
 				select {
 				case <-ctx.Done():
 					return
-				case r := <-p.names:
+				case r := <-p.names.items:
 					time.Sleep(time.Until(r.due))
 					// The name stays out of the log: people type passwords into the wrong field.
 					if err := p.mailCode(ctx, r); err != nil && !lockout.IsRefusal(err) && ctx.Err() == nil {

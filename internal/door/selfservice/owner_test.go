@@ -5,6 +5,7 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
 	"strings"
 	"sync"
 	"testing"
@@ -131,6 +132,21 @@ func TestSecondFactorAndDoubleClicks(t *testing.T) {
 	s.wantSignIn(hotel, "")
 	s.settle()
 	equal(t, "unlocks and mails", fmt.Sprint(s.Metric(`factorlock_unlocks_total{by="self"}`), len(s.codes(1))), "1 1")
+}
+
+func TestLastFormSentAgainAfterItsAnswerWasLost(t *testing.T) {
+	s := newSite(t, options{totp: true})
+	s.lockFrom("alice", evil)
+	v := s.at(hotel)
+	v.ask("alice")
+	v.code(s.codes(1)[0])
+	base, err := url.Parse(v.base)
+	must(t, err)
+	cookies := v.client.Jar.Cookies(base)
+	v.factor(s.totp.Code("alice")).shows(unlocked)
+	v.client.Jar.SetCookies(base, cookies)
+	v.factor("000000").shows("has been unlocked since").hides(notHere)
+	equal(t, "her tries", strings.Contains(s.counters(), "TOTP:0"), true)
 }
 
 func TestRADIUSServerThatIsGone(t *testing.T) {

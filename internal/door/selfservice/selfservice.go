@@ -63,17 +63,17 @@ type Options struct {
 type Page struct {
 	Options
 	http.Handler
-	names chan request
+	names *queue[request]
 	// A stranger can fill the places for codes, but not those for the steps after one.
-	codeChecks, factorChecks chan struct{}
+	codeChecks, factorChecks *queue[struct{}]
 	clicks                   clicks
 }
 
 // New starts nothing.
 func New(options Options) *Page {
 	p := &Page{
-		Options: options, names: make(chan request, maxWaitingNames),
-		codeChecks: make(chan struct{}, maxChecks), factorChecks: make(chan struct{}, maxChecks),
+		Options: options, names: newQueue[request](maxWaitingNames),
+		codeChecks: newQueue[struct{}](maxChecks), factorChecks: newQueue[struct{}](maxChecks),
 	}
 	mux := http.NewServeMux()
 	for _, name := range []string{"page.css", "icon.svg"} {

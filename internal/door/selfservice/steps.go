@@ -15,7 +15,7 @@ func (p *Page) takeName(v *visitor) state {
 	if v.Name == "" {
 		return v.with(noName)
 	}
-	if !offer(v.r.Context(), p.names, p.newRequest(v.Name, v.origin.Source)) {
+	if !p.names.offer(v.r.Context(), v.origin.Source, p.newRequest(v.Name, v.origin.Source)) {
 		return p.busy(v.state)
 	}
 	p.Count("asked")
@@ -31,8 +31,9 @@ func (p *Page) takeCode(v *visitor) state {
 		return v.with(notACode)
 	}
 	next := p.check(v, p.codeChecks, v.Name+"\x00"+code, func(ctx context.Context) state { return p.checkCode(ctx, v, code) })
-	if next.Step == stepCode {
-		browser.HoldRefusal(v.r.Context(), started)
+	if next.Problem == wrongCode {
+		// A visitor who closes only his half of the connection ends the request's context, and still reads the answer.
+		browser.HoldRefusal(context.WithoutCancel(v.r.Context()), started)
 	}
 	return next
 }
@@ -152,15 +153,4 @@ func (p *Page) fault(s state, err error) state {
 func (p *Page) busy(s state) state {
 	p.Count("busy")
 	return s.with(unavailable)
-}
-
-// offer waits its turn for room in a channel, and reports whether there was any.
-func offer[T any](ctx context.Context, to chan<- T, value T) bool {
-	select {
-	case to <- value:
-		return true
-	case <-ctx.Done():
-	case <-time.After(patience):
-	}
-	return false
 }

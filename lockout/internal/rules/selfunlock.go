@@ -23,14 +23,14 @@ func (l *ledger) mayUnlock(c Caller) error {
 	switch self, f := l.policy.SelfService, c.Flow; {
 	case self == nil || f.Page && !self.Page:
 		return fmt.Errorf("%w: the config has no [unlock] table", ErrUnlockNotAllowed)
+	case f.Page && l.Page.lastUnlock().After(f.After):
+		return ErrFlowExpired
 	case l.flow(f.Key).Done:
 		return fmt.Errorf("%w: this flow has completed; start a new one", ErrUnlockNotAllowed)
 	case l.entry.Native.shut(), f.Page && l.entry.Disabled:
 		return ErrShut
 	case l.AdminLock != nil:
 		return fmt.Errorf("%w: an administrator locked the account", ErrUnlockNotAllowed)
-	case f.Page && l.Page.lastUnlock().After(f.After):
-		return ErrFlowExpired
 	case f.Page:
 		return nil
 	case len(l.liftable(c)) == 0:
