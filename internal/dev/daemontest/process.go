@@ -50,7 +50,7 @@ func StartProcess(binary, configPath string) (*Process, error) {
 		}
 		return match[1]
 	}
-	return p, p.connect(daemon.Addresses{API: logged("api"), Metrics: logged("metrics"), Proxy: logged("proxy"), ProxyTLS: logged("proxy_tls")})
+	return p, p.connect(daemon.Addresses{API: logged("api"), Metrics: logged("metrics"), Proxy: logged("proxy"), ProxyTLS: logged("proxy_tls"), SelfService: logged("self_service")})
 }
 
 // Signal sends a signal.
