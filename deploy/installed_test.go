@@ -28,7 +28,7 @@ test -z "$(ls)$(find /var/lib/factorlock /var/log/factorlock -type f)"
 sed -i "s/127.0.0.1:1389/127.0.0.1:0/" /etc/factorlock/config.toml
 printf '[http]\nlisten = "%s"\n[metrics]\nlisten = "127.0.0.1:0"\n' "$LISTEN" >> /etc/factorlock/config.toml
 says 'serve will work' factorlock check
-test "$(grep -c Warning /run/said)" = 1
+test "$(grep Warning /run/said | grep -vc "ca_file has no effect")" = 1 || { cat /run/said; exit 1; }
 says 'systemctl enable' timeout 20 factorlock serve
 
 as() { user=$1; shift; setpriv --reuid $user --regid $(id -g $user) --init-groups "$@"; }

@@ -79,10 +79,17 @@ func (c *Client) probeNative(ctx context.Context) (dn string, answer, _ error) {
 			return member
 		})
 	}
-	if err != nil || len(sample) == 0 {
-		return "", nil, err
+	// Where the service account can't see who is protected, the sample can begin with an administrator.
+	for _, user := range sample {
+		if dn, answer, err = c.probeNativeOn(ctx, users, user); err != nil || !ldap.IsErrorWithCode(answer, ldap.LDAPResultInsufficientAccessRights) {
+			break
+		}
 	}
-	entry, err := users.Refresh(ctx, sample[0])
+	return dn, answer, err
+}
+
+func (c *Client) probeNativeOn(ctx context.Context, users *Users, user lockout.User) (dn string, answer, _ error) {
+	entry, err := users.Refresh(ctx, user)
 	if err != nil {
 		return "", nil, err
 	}

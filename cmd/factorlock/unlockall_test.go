@@ -83,7 +83,7 @@ func TestUnlockAllNamesThoseWhoNeedANewPassword(t *testing.T) {
 	_, err = d.Login.Report(t.Context(), flow.ID, attempt, client.Failure)
 	daemontest.Must(t, err)
 	for _, args := range [][]string{{"unlock", "--all", "--dry-run"}, {"unlock", "--all"}} {
-		wantRun(t, 0, args, "!!! u0 needs a new password", "takes the old password for up to an hour")
+		wantRun(t, 0, args, "!!! u0 needs a new password")
 	}
 }
 

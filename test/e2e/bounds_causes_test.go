@@ -35,7 +35,7 @@ func TestStatusExplainsARefusalByABlock(t *testing.T) {
 		for range sprayLimit {
 			l.wantRefusal(guess(), guess(), elsewhere, client.CodeUnknownUser)
 		}
-		wantExplained(l, elsewhere, "that source has failed on many accounts")
+		wantExplained(l, elsewhere, "that source had failed on many accounts")
 		_, err := l.daemon.Admin.Allow(l.Context(), l.user, elsewhere)
 		must(l, err)
 		l.wantIn(elsewhere)

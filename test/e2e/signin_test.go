@@ -3,6 +3,7 @@ package e2e
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -53,6 +54,7 @@ func TestSignInOfOneCall(t *testing.T) {
 		l.wantRefusal(l.user, right, home, client.CodeLocked)
 
 		body := l.call("GET", "/v1/users/"+l.user, daemontest.AdminToken, "").body
+		body = regexp.MustCompile(`"(stops|budgets)":\[.*?]`).ReplaceAllString(body, "") // These always have a scope.
 		for _, field := range []string{"scope", "strangers", "familiar", "history", "diagnosis"} {
 			if strings.Contains(body, `"`+field+`"`) {
 				l.Errorf("%s is there without [smart]: %s", field, body)

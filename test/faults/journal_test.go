@@ -42,7 +42,7 @@ func TestJournalSurvivesKillsAndStops(t *testing.T) {
 			reader := journal.Start(options)
 			defer reader.Close()
 			signIns := func(source string) int {
-				if found, _ := reader.Source(t.Context(), source, time.Time{}); found.Total == 1 {
+				if found, _ := reader.Source(t.Context(), source, time.Time{}, 0); found.Total == 1 {
 					return found.Users[0].SignIns
 				}
 				return 0
@@ -100,7 +100,7 @@ func TestServeStartsWithoutItsJournalAndThenFindsIt(t *testing.T) {
 	for _, o := range report.OwnersRefused.Items {
 		got = append(got, o.User, o.Reason)
 	}
-	for _, a := range report.Attackers.Items {
+	for _, a := range report.Attacks.Items {
 		got = append(got, fmt.Sprint(a.Source, " ", a.Names))
 	}
 	if want := "alice blocked bob locked 203.0.113.66 12"; strings.Join(got, " ") != want {

@@ -124,6 +124,9 @@ var tokenTable = regexp.MustCompile(`(?m)^\[\[http.tokens]]\nname = "(\w+)"\n(\w
 
 // token returns the table, name and secret of the page's own token. One that has none gets the tests' own secret.
 func (m *machine) token() (table, name, secret string) {
+	if m.page == "" {
+		return "", "", daemontest.LoginToken
+	}
 	text, err := os.ReadFile(clone + "/docs/recipes/" + m.page)
 	m.must(err)
 	match := tokenTable.FindStringSubmatch(string(text))

@@ -52,13 +52,13 @@ func (w *Watcher) apply(s suspect, n note, limits Limits) {
 			guess := t.isGuess(m) && now.Sub(at) < freshFor
 			if t.failed = t.failed.with(m); guess && t.overLimit(limits) {
 				h.touch(s, t).heardGuess = true
-			} else if len(t.passes) > 0 || slices.ContainsFunc(h.held, func(p heldPass) bool { return p.password == s }) {
+			} else if len(t.known().passes) > 0 || slices.ContainsFunc(h.held, func(p heldPass) bool { return p.password == s }) {
 				h.touch(s, t)
 			}
 		case noteSignIn:
 			t.signIn(m, at, limits)
 		case notePass, noteSourcePass:
-			t.label = cmp.Or(t.label, n.Label)
+			t.noted().label = cmp.Or(t.known().label, n.Label)
 			t.addPass(pass{Pass: n.Pass, account: n.Name, named: n.Named, settled: n.Settled})
 			h.touch(s, t)
 		case noteBlock:

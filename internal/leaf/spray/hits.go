@@ -75,7 +75,7 @@ func (w *Watcher) Passed(try Try, device string, stranger bool) (news News) {
 
 // hasCrowd is for a source. One that has had a hit signs in as those whom it has opened.
 func (t *tally) hasCrowd() bool {
-	return len(t.signedIn) >= crowd && !slices.ContainsFunc(t.passes, func(p pass) bool { return p.settled })
+	return len(t.signedIn) >= crowd && !slices.ContainsFunc(t.known().passes, func(p pass) bool { return p.settled })
 }
 
 func (w *Watcher) notePass(s suspect, t *tally, p pass) (sprayed bool) {
@@ -91,8 +91,8 @@ func (w *Watcher) notePass(s suspect, t *tally, p pass) (sprayed bool) {
 func (t *tally) addPass(p pass) (isNew bool) {
 	t.failed = t.failed.without(p.account)
 	isNew = true
-	for i := range t.passes {
-		other := &t.passes[i]
+	for i := range t.known().passes {
+		other := &t.known().passes[i]
 		if other.User.ID == p.User.ID {
 			other.named = other.named || p.named
 			p.named, isNew = other.named, isNew && !other.covers(p.Pass)
@@ -100,8 +100,8 @@ func (t *tally) addPass(p pass) (isNew bool) {
 		}
 	}
 	if isNew {
-		if t.passes = append(t.passes, p); len(t.passes) > maxPasses {
-			t.passes = slices.Delete(t.passes, 0, 1)
+		if t.noted().passes = append(t.known().passes, p); len(t.known().passes) > maxPasses {
+			t.noted().passes = slices.Delete(t.known().passes, 0, 1)
 		}
 	}
 	return isNew
@@ -109,15 +109,15 @@ func (t *tally) addPass(p pass) (isNew bool) {
 
 // hits returns those that are due, each once.
 func (t *tally) hits(kind Kind, now time.Time) (hits []Hit) {
-	if len(t.passes) == 0 || kind == Source && (!t.block.inForce(now) || t.hasCrowd()) {
+	if len(t.known().passes) == 0 || kind == Source && (!t.block.inForce(now) || t.hasCrowd()) {
 		return nil
 	}
 	block := Block{Kind: Password, Accounts: len(t.failed)}
 	if t.block != nil {
 		block = t.block.Block
 	}
-	for i := range t.passes {
-		p := &t.passes[i]
+	for i := range t.known().passes {
+		p := &t.known().passes[i]
 		if p.settled || t.block == nil && (p.named || !t.looksSprayed(p.account)) {
 			continue
 		}
@@ -126,8 +126,8 @@ func (t *tally) hits(kind Kind, now time.Time) (hits []Hit) {
 		}
 		hits = append(hits, Hit{p.Pass, block, !p.named})
 		p.settled = t.block != nil
-		for j := range t.passes {
-			t.passes[j].named = t.passes[j].named || t.passes[j].User.ID == p.User.ID
+		for j := range t.known().passes {
+			t.known().passes[j].named = t.known().passes[j].named || t.known().passes[j].User.ID == p.User.ID
 		}
 	}
 	return hits

@@ -114,7 +114,7 @@ func (h *sharing) passed(s suspect, t *tally, p pass) {
 	if h == nil {
 		return
 	}
-	n := note{What: notePass, At: p.At.UnixMilli(), Name: p.account, Pass: p.Pass, Named: p.named, Settled: p.settled, Label: t.label}
+	n := note{What: notePass, At: p.At.UnixMilli(), Name: p.account, Pass: p.Pass, Named: p.named, Settled: p.settled, Label: t.known().label}
 	if s.kind == Source {
 		n.What = noteSourcePass
 	}

@@ -89,7 +89,7 @@ func (h *sharing) inCompany() bool {
 }
 
 func (h *sharing) postpone(s suspect, t *tally) bool {
-	later := h.inCompany() && (t.block != nil || len(t.passes) > 0)
+	later := h.inCompany() && (t.block != nil || len(t.known().passes) > 0)
 	if later {
 		h.touch(s, t)
 	}

@@ -30,16 +30,17 @@ func (w *Watcher) spread(s suspect, t *tally, try Try, now time.Time) *Spread {
 		return nil
 	}
 	spread := &Spread{Accounts: len(t.failed), User: try.User, Origin: try.Origin}
-	if !t.spreading {
+	if !t.known().spreading {
 		// Old devices at their users' own places may share a first password.
 		for _, m := range t.failed {
 			if m.suspect || m.nobody {
 				half--
 			}
 		}
-		if t.spreading = half <= 0; !t.spreading {
+		if half > 0 {
 			return nil
 		}
+		t.noted().spreading = true
 		spread.Earlier = slices.DeleteFunc(w.trail.users(s.key, now.Add(-try.Limits.Window)), func(u User) bool { return u == try.User })
 	}
 	spread.Password = t.labelled()
@@ -49,16 +50,16 @@ func (w *Watcher) spread(s suspect, t *tally, try Try, now time.Time) *Spread {
 func randomLabel() string { return strings.ToLower(rand.Text()[:LabelSize]) }
 
 func (t *tally) labelled() string {
-	if t.label == "" {
-		t.label = randomLabel()
+	if t.known().label == "" {
+		t.noted().label = randomLabel()
 	}
-	return t.label
+	return t.known().label
 }
 
 // identify gives the block its ID, which may be another watcher's.
 func (t *tally) identify(id string) {
 	if t.block.ID = id; t.block.Kind == Password {
-		t.label = id[:min(len(id), LabelSize)]
-		t.block.Password = t.label
+		t.noted().label = id[:min(len(id), LabelSize)]
+		t.block.Password = t.known().label
 	}
 }

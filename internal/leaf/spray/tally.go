@@ -23,12 +23,33 @@ const (
 // tally is what one source or password did within the window.
 type tally struct {
 	failed, signedIn marks
-	passes           []pass
 	// block outlasts its end by a window at most.
 	block *block
+	// rare is nil for most, which a flood has many of.
+	rare *rare
+}
+
+// rare is what only a password has that is being sprayed, or has proved right.
+type rare struct {
+	passes []pass
 	// label is a random name for a password that is being sprayed, and spreading says that this window's failures were told of.
 	label     string
 	spreading bool
+}
+
+// known is for reading, and noted for writing.
+func (t *tally) known() rare {
+	if t.rare == nil {
+		return rare{}
+	}
+	return *t.rare
+}
+
+func (t *tally) noted() *rare {
+	if t.rare == nil {
+		t.rare = &rare{}
+	}
+	return t.rare
 }
 
 type name uint32
@@ -116,7 +137,7 @@ func (t *tally) isGuess(failure mark) bool {
 }
 
 // size is the tally's memory, in marks. The names of its block are counted apart.
-func (t *tally) size() int { return len(t.failed) + len(t.signedIn) + passWeight*len(t.passes) }
+func (t *tally) size() int { return len(t.failed) + len(t.signedIn) + passWeight*len(t.known().passes) }
 
 // threshold is the number of failed names that brings a block.
 func (t *tally) threshold(limits Limits) int {
@@ -162,13 +183,15 @@ func (t *tally) age(now time.Time, limits Limits) {
 	if t.block.inForce(now) {
 		return
 	}
-	if len(t.failed) == 0 {
-		t.passes, t.spreading = nil, false
+	if len(t.failed) == 0 && t.rare != nil {
+		t.rare.passes, t.rare.spreading = nil, false
 	}
 	if t.block != nil && (len(t.failed) == 0 || !t.block.Until.After(start)) {
 		t.block = nil
 	}
-	t.passes = slices.DeleteFunc(t.passes, func(p pass) bool { return !p.named && !p.At.After(start) })
+	if t.rare != nil {
+		t.noted().passes = slices.DeleteFunc(t.known().passes, func(p pass) bool { return !p.named && !p.At.After(start) })
+	}
 }
 
 func (t *tally) impose(s suspect, origin Origin, now time.Time, limits Limits) {
