@@ -48,11 +48,11 @@ func (c *Client) SearchPeople(ctx context.Context, prefix string, limit int) ([]
 	for _, attribute := range names {
 		starts = append(starts, "("+attribute+"="+ldap.EscapeFilter(prefix)+"*)")
 	}
-	people, err := c.peopleMatching(ctx, or(starts...), names, limit)
+	people, err := c.peopleMatching(ctx, or(starts...), nil, names, limit)
 	// Few servers have an index for the middle of a value, so that search comes second, and may run out of time.
-	if filter := wordsFilter(prefix); err == nil && len(people) < limit && filter != "" {
+	if words := wordsOf(prefix); err == nil && len(people) < limit && len(words) > 0 && len(words) <= maxWords {
 		var more []Person
-		if more, err = c.peopleMatching(ctx, filter, names, limit); len(people) > 0 && isTooSlow(err) {
+		if more, err = c.peopleMatching(ctx, wordsFilter(words), words, names, maxPeople); len(people) > 0 && isTooSlow(err) {
 			err = nil
 		}
 		more = slices.DeleteFunc(more, func(p Person) bool { return slices.Contains(people, p) })
@@ -64,20 +64,35 @@ func (c *Client) SearchPeople(ctx context.Context, prefix string, limit int) ([]
 	return sortPeople(people), nil
 }
 
+var fullNames = []string{"cn", "sn", "givenName", "displayName"}
+
+func wordsOf(text string) []string {
+	return strings.FieldsFunc(strings.ToLower(text), func(r rune) bool { return r == ' ' || r == ',' })
+}
+
+// hasWords checks the server's answer, since Samba drops the space from "* smith*" and so matches inside a word.
+func hasWords(entry *ldap.Entry, words []string) bool {
+	var own []string
+	for _, attribute := range fullNames {
+		text := strings.Join(entry.GetEqualFoldAttributeValues(attribute), " ")
+		own = append(own, wordsOf(text+" "+strings.ReplaceAll(text, "-", " "))...)
+	}
+	return !slices.ContainsFunc(words, func(word string) bool {
+		return !slices.ContainsFunc(own, func(name string) bool { return strings.HasPrefix(name, word) })
+	})
+}
+
 // wordsFilter finds "Smith, Joanna" by "joanna smith", and "Garcia-Lopez" by "lopez".
-func wordsFilter(text string) string {
+func wordsFilter(words []string) string {
 	var all []string
-	for word := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == ' ' || r == ',' }) {
+	for _, word := range words {
 		var starts []string
-		for _, attribute := range []string{"cn", "sn", "givenName", "displayName"} {
+		for _, attribute := range fullNames {
 			for _, before := range []string{"", "* ", "*-", "*,"} {
 				starts = append(starts, "("+attribute+"="+before+ldap.EscapeFilter(word)+"*)")
 			}
 		}
 		all = append(all, or(starts...))
-	}
-	if len(all) == 0 || len(all) > maxWords {
-		return ""
 	}
 	return "(&" + strings.Join(all, "") + ")"
 }
@@ -86,11 +101,11 @@ func isTooSlow(err error) bool {
 	return ldap.IsErrorAnyOf(err, ldap.LDAPResultTimeLimitExceeded, ldap.LDAPResultAdminLimitExceeded)
 }
 
-func (c *Client) peopleMatching(ctx context.Context, filter string, names []string, limit int) (people []Person, _ error) {
+func (c *Client) peopleMatching(ctx context.Context, filter string, words, names []string, limit int) (people []Person, _ error) {
 	for _, base := range c.info.bases {
 		entries, err := c.Search(ctx, &ldap.SearchRequest{
 			BaseDN: base, Scope: ldap.ScopeWholeSubtree, SizeLimit: limit, Filter: and(filter, c.info.anyUserFilter()),
-			Attributes: append(names, c.dialect.idAttribute, "objectClass"),
+			Attributes: append(names, "givenName", c.dialect.idAttribute, "objectClass"),
 			// The server must give up before we do, or a slow search would look like an outage.
 			TimeLimit: max(1, int(c.config.Timeout/2/time.Second)),
 		})
@@ -100,7 +115,7 @@ func (c *Client) peopleMatching(ctx context.Context, filter string, names []stri
 			}
 			return nil, fmt.Errorf("searching for people: %w", err)
 		}
-		for _, entry := range slices.DeleteFunc(entries, isContainer) {
+		for _, entry := range slices.DeleteFunc(entries, func(e *ldap.Entry) bool { return isContainer(e) || !hasWords(e, words) }) {
 			user, err := c.userOf(entry)
 			if err != nil {
 				return nil, err

@@ -82,11 +82,13 @@ func TestSearchPeople(t *testing.T) {
 		second, secondDN := l.newUser()
 		l.set(l.dn, "displayName", mark+" (O'B*)")
 		l.set(secondDN, "mail", mark+"@example.test")
+		l.set(secondDN, "sn", "Smith, Garcia-y"+mark)
 		must(l, l.server.AddUser(mark+"-own"))
 		all := []string{l.user, second, mark + "-own"}
 		slices.Sort(all)
 		for prefix, want := range map[string][]string{
 			strings.ToUpper(mark): all, mark + " (o'b*": {l.user}, mark + "@": {second}, " " + mark + "-": {mark + "-own"},
+			"y" + mark + " smith": {second}, "garcia-y" + mark: {second},
 			mark[1:]: nil, "zq*": nil, "*": nil, "*)(cn=*": nil, `\`: nil, "": nil, "\xff": nil, "a\x00": nil, "helpdesk": nil,
 		} {
 			people, err := client.SearchPeople(l.Context(), prefix, 10)
