@@ -170,8 +170,8 @@ func (p *plan) live(name, office string, h habits) *life {
 	return l
 }
 
-func (p *plan) hours(from, to time.Duration) time.Duration {
-	return p.between(from*time.Hour, to*time.Hour)
+func (p *plan) hours(from, to int) time.Duration {
+	return p.between(time.Duration(from)*time.Hour, time.Duration(to)*time.Hour)
 }
 
 // told is when she gives one device her new password.

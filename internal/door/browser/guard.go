@@ -2,7 +2,6 @@
 package browser
 
 import (
-	"context"
 	"errors"
 	"net/http"
 	"time"
@@ -54,10 +53,6 @@ func formStatus(err error) int {
 // refusalStep is the unit that the time of a refusal is rounded up to.
 const refusalStep = 500 * time.Millisecond
 
-// HoldRefusal waits, so that the time of a refusal doesn't give its cause away.
-func HoldRefusal(ctx context.Context, started time.Time) {
-	select {
-	case <-time.After(refusalStep - time.Since(started)%refusalStep):
-	case <-ctx.Done():
-	}
-}
+// HoldRefusal waits, so that the time of a refusal doesn't give its cause away. It heeds no context: a client who
+// closes only his half of the connection ends the request's, and still reads the answer.
+func HoldRefusal(started time.Time) { time.Sleep(refusalStep - time.Since(started)%refusalStep) }

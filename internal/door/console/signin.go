@@ -116,7 +116,7 @@ func (c *console) signIn(w http.ResponseWriter, r *http.Request) {
 	if errors.Is(err, factor.ErrDown) || errors.Is(err, factor.ErrUnanswered) {
 		page.Error = codesUnavailable
 	}
-	browser.HoldRefusal(r.Context(), started)
+	browser.HoldRefusal(started)
 	c.renderSignIn(w, r, status, page)
 }
 

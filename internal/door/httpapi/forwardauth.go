@@ -54,7 +54,7 @@ func (s *Server) forwardAuth(w http.ResponseWriter, r *http.Request) {
 	if refusal.Code == client.CodeUnauthenticated {
 		w.Header().Set("WWW-Authenticate", `Basic realm="factorlock", charset="UTF-8"`)
 		if _, _, guessed := r.BasicAuth(); guessed {
-			browser.HoldRefusal(r.Context(), arrived)
+			browser.HoldRefusal(arrived)
 		}
 		if s.linkToPage(w, r) {
 			return

@@ -32,8 +32,7 @@ func (p *Page) takeCode(v *visitor) state {
 	}
 	next := p.check(v, p.codeChecks, v.Name+"\x00"+code, func(ctx context.Context) state { return p.checkCode(ctx, v, code) })
 	if next.Problem == wrongCode {
-		// A visitor who closes only his half of the connection ends the request's context, and still reads the answer.
-		browser.HoldRefusal(context.WithoutCancel(v.r.Context()), started)
+		browser.HoldRefusal(started)
 	}
 	return next
 }
