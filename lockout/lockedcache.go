@@ -5,6 +5,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/factorlock/factorlock/lockout/internal/rules"
 )
 
 const (
@@ -51,6 +53,10 @@ type knownLock struct {
 }
 
 func (c *lockedCache) put(g Guess, known *knownLock) {
+	// A source can stand in for a device, whose own stop may end first.
+	if source := known.account.Lock.Source; g.Origin.Device != "" && source != "" && !rules.IsDeviceName(source) {
+		return
+	}
 	key := g.lockedKey(known.account.Lock.Scope() != ForEveryone)
 	c.mu.Lock()
 	defer c.mu.Unlock()

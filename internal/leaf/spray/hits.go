@@ -100,8 +100,9 @@ func (t *tally) addPass(p pass) (isNew bool) {
 		}
 	}
 	if isNew {
-		if t.noted().passes = append(t.known().passes, p); len(t.known().passes) > maxPasses {
-			t.noted().passes = slices.Delete(t.known().passes, 0, 1)
+		r := t.noted()
+		if r.passes = append(r.passes, p); len(r.passes) > maxPasses {
+			r.passes = slices.Delete(r.passes, 0, 1)
 		}
 	}
 	return isNew
