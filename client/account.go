@@ -46,6 +46,8 @@ type Account struct {
 	PasswordChanged *time.Time `json:"password_changed,omitempty"`
 	// GuessesPerMonth is the limit on each side's Guesses, or 0 if there is none.
 	GuessesPerMonth int `json:"guesses_per_month,omitempty"`
+	// SelfService is the URL of the page, where that would lift one of the Stops. Only [Client.Status] gives it.
+	SelfService string `json:"self_service,omitempty"`
 }
 
 // Budget is one method's count at one place.

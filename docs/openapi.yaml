@@ -989,6 +989,7 @@ components:
           items: { $ref: "#/components/schemas/Lock" }
         exposed: { type: string, enum: [password_known, sprayed_password], description: For the help desk only; the user needs a new password }
         revision: { type: string, description: "For the help desk only; send it with a change" }
+        self_service: { type: string, description: "In one user's status only; the URL of the self-service page, where that would lift a stop" }
         password_changed: { type: string, format: date-time, description: For the help desk only; absent where the directory doesn't show it }
         guesses_per_month: { type: integer, description: For the help desk only; the limit on each side's guesses }
         history:

@@ -183,6 +183,12 @@ func TestDiagnosis(t *testing.T) {
 			w.tries("hotel", "a", "failure")
 			w.dir.lockNatively(w.alice)
 		}, CauseDirectory, "A trial run passes every password on"},
+		"the directory's lock outlives the trial run": {func(w *world) {
+			w.setPolicy(inTrial(smart(thirdLocks())))
+			w.tries("hotel", "a", "failure")
+			w.dir.lockNatively(w.alice)
+			w.setPolicy(smart(thirdLocks()))
+		}, CauseDirectory, "if it was during a trial run"},
 		"guesses in a trial run": {func(w *world) {
 			w.setPolicy(inTrial(smart(thirdLocks())))
 			w.tries("evil", "a b c", "failure")

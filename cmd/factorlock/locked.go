@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"io"
 
 	"github.com/spf13/cobra"
@@ -18,13 +19,9 @@ func lockedCommand() *cobra.Command {
 	waiting := command.Flags().Bool("waiting", false, "with --json: include the accounts that only wait on the directory's count")
 	command.MarkFlagsMutuallyExclusive("would-lock", "waiting")
 	return deskCommand(needs(config.RoleRead, command), func(command *cobra.Command, d desk, _ []string) error {
-		all := client.Page{Users: []client.Account{}}
-		for more := true; more; more = all.Next != "" {
-			page, err := d.Locked(command.Context(), client.Query{WouldLock: *wouldLock, Waiting: *waiting || !d.json && !*wouldLock, After: all.Next, Limit: largestPage})
-			if err != nil {
-				return err
-			}
-			all.Users, all.Next, all.Scopes, all.Waiting = append(all.Users, page.Users...), page.Next, page.Scopes, page.Waiting
+		all, err := d.allLocked(command.Context(), client.Query{WouldLock: *wouldLock, Waiting: *waiting || !d.json && !*wouldLock})
+		if err != nil {
+			return err
 		}
 		out := command.OutOrStdout()
 		switch {
@@ -42,6 +39,19 @@ func lockedCommand() *cobra.Command {
 		}
 		return nil
 	})
+}
+
+func (d desk) allLocked(ctx context.Context, query client.Query) (client.Page, error) {
+	all := client.Page{Users: []client.Account{}}
+	query.Limit = largestPage
+	for more := true; more; more = query.After != "" {
+		page, err := d.Locked(ctx, query)
+		if err != nil {
+			return all, err
+		}
+		all.Users, query.After, all.Scopes, all.Waiting = append(all.Users, page.Users...), page.Next, page.Scopes, page.Waiting
+	}
+	return all, nil
 }
 
 // printLocked puts the place last, where a long one moves no other column.

@@ -50,7 +50,7 @@ func statusCommand() *cobra.Command {
 			err = printJSON(out, account)
 		case *source != "":
 			say(out, "%s", printable(voice(account).Answer(*source, *device, access.Stops)))
-			printWayIn(out, args[0], words.WayIn(access.Stops, words.Asked{Source: *source, Shared: access.Shared}, account.Exposed != ""))
+			printWayIn(out, args[0], words.WayIn(access.Stops, words.Asked{Source: *source, Shared: access.Shared, Page: account.SelfService}, account.Exposed != ""))
 			printDiagnosis(out, account.Diagnosis)
 			printStops(out, voice(account), access.Stops)
 		default:
@@ -73,7 +73,7 @@ func printAccount(out io.Writer, typedName string, account client.Account) {
 	for _, note := range notes {
 		say(out, "%s", printable(note))
 	}
-	printWayIn(out, typedName, words.WayIn(stops, words.Asked{}, account.Exposed != ""))
+	printWayIn(out, typedName, words.WayIn(stops, words.Asked{Page: account.SelfService}, account.Exposed != ""))
 	printDiagnosis(out, account.Diagnosis)
 	printFacts(out, account, stops)
 	printStops(out, v, stops)

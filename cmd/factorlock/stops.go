@@ -58,7 +58,7 @@ func printStops(out io.Writer, v words.Voice, stops []client.Stop) {
 		return
 	}
 	list := table{{}, {"STOPPED BECAUSE", "SINCE", "UNTIL", "WHERE"}}
-	for _, stop := range stops {
+	for _, stop := range words.Telling(stops) {
 		why := words.Why(stop)
 		if stop.Trial {
 			why = "(trial run) " + why

@@ -1,8 +1,11 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"io"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -60,10 +63,34 @@ func unlockAll(command *cobra.Command, d desk, bulk client.BulkUnlock) error {
 	if len(all.PassedOver) > 0 {
 		sum += " Passed over " + words.Count(len(all.PassedOver), "exposed account") + "."
 	}
-	if err := d.report(command, all, sum, words.Count(len(all.Unlocked), "account")); err != nil || len(all.Failed) == 0 {
+	err := d.report(command, all, sum, words.Count(len(all.Unlocked), "account"))
+	if d.sayWhatIsLeft(command.Context(), progress, all); err != nil || len(all.Failed) == 0 {
 		return err
 	}
 	return fmt.Errorf("%s could not be unlocked; mend the cause, and run the same command again", words.Count(len(all.Failed), "account"))
+}
+
+// sayWhatIsLeft counts the locked accounts that the outcome doesn't account for.
+func (d desk) sayWhatIsLeft(ctx context.Context, out io.Writer, all bulkOutcome) {
+	locked, err := d.allLocked(ctx, client.Query{})
+	if err != nil {
+		say(out, `Other accounts may stay locked; "factorlock locked" failed: %s`, printable(err.Error()))
+		return
+	}
+	named := map[string]bool{}
+	for _, user := range all.Unlocked {
+		named[user.ID] = all.DryRun
+	}
+	for _, user := range all.PassedOver {
+		named[user.ID] = true
+	}
+	for _, failure := range all.Failed {
+		named[failure.ID] = true
+	}
+	if left := slices.DeleteFunc(locked.Users, func(a client.Account) bool { return named[a.ID] }); len(left) > 0 {
+		say(out, "%s will stay locked. %s", words.Count(len(left), "other account"), words.BulkLeaves)
+		say(out, `See which with "factorlock locked", and lift a lock with "factorlock unlock USER".`)
+	}
 }
 
 // pastTime is a flag that takes a moment, or how long ago it was.

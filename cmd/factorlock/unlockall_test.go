@@ -129,3 +129,17 @@ func TestUnlockAllNamesWhoStaysLocked(t *testing.T) {
 	wantRun(t, exitFailure, []string{"unlock", "--all"}, "u1 is still locked: ", "u2 is unlocked", "Unlocked 2 accounts", "1 account could not be unlocked")
 	wantRun(t, exitLocked, []string{"status", "--exit-code", "u1"}, "can't sign in anywhere: too many")
 }
+
+func TestUnlockAllSaysWhatItLeaves(t *testing.T) {
+	server := daemontest.Directory(t, testenv.OpenLDAP, testenv.Options{NativeLimit: 5})
+	d := daemontest.Start(t, daemontest.Config{Server: server, Policy: "enforce = false\nmax_failures = 20\n", Tables: "[smart]\nkey = '" + strings.Repeat("k", 32) + "'"})
+	t.Setenv("FACTORLOCK_URL", d.API)
+	t.Setenv("FACTORLOCK_TOKEN", daemontest.AdminToken)
+	for i := range 5 {
+		_, _ = d.Login.SignIn(t.Context(), client.SignInRequest{User: "bob", Password: fmt.Sprint("guess-", i), Source: "203.0.113.9"})
+	}
+	for _, args := range [][]string{{"unlock", "--all", "--dry-run"}, {"unlock", "--all"}} {
+		wantRun(t, 0, args, " 0 accounts", "1 other account will stay locked", "the directory’s own locks", `"factorlock unlock USER"`)
+	}
+	wantRun(t, 0, []string{"unlock", "bob"}, "bob can sign in everywhere")
+}

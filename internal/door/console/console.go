@@ -60,6 +60,8 @@ type Options struct {
 	Journal *journal.Journal
 	Totals  *journal.Totals
 	Logger  *slog.Logger
+	// PageFor, if set, gives the self-service page's URL where that would help the account.
+	PageFor func(context.Context, lockout.Account) string
 }
 
 // Health is what the overview says about the store and the directory.

@@ -26,19 +26,23 @@ func voice(name string) words.Voice { return words.Voice{Name: name, Clock: cloc
 // judge answers for everywhere if the request's question can't be answered, and says why.
 func (c *console) judge(r *http.Request, account lockout.Account) (v verdict, err error) {
 	say, exposed := voice(account.Name), account.Exposed != ""
+	var page string
+	if c.PageFor != nil {
+		page = c.PageFor(r.Context(), account)
+	}
 	if from, device := queryName(r, "from"), r.URL.Query().Get("device"); from != "" {
 		var access lockout.Access
 		if access, err = c.Engine.Access(r.Context(), queryName(r, "name"), from, device); err == nil {
 			stops := view.Stops(access.Stops)
 			return verdict{
-				From: from, Device: device, Headline: say.Answer(from, device, stops), Stops: stops,
-				Steps: words.WayIn(stops, words.Asked{Source: from, Shared: access.Shared}, exposed),
+				From: from, Device: device, Headline: say.Answer(from, device, stops), Stops: words.Telling(stops),
+				Steps: words.WayIn(stops, words.Asked{Source: from, Shared: access.Shared, Page: page}, exposed),
 			}, nil
 		}
 	}
 	stops := view.Stops(account.Stops)
 	v = verdict{
-		Headline: say.Headline(stops), Stops: stops, Steps: words.WayIn(stops, words.Asked{}, exposed),
+		Headline: say.Headline(stops), Stops: words.Telling(stops), Steps: words.WayIn(stops, words.Asked{Page: page}, exposed),
 		Notes: say.Notes(stops, len(account.Familiar)+len(account.Devices), view.Time(account.PasswordChanged)),
 	}
 	for _, method := range slices.Sorted(maps.Keys(account.Waits)) {

@@ -60,6 +60,9 @@ func (p unlockAllPage) Missing() int {
 	return max(0, p.Counted-p.Handled())
 }
 
+// Leaves says what those in Left are.
+func (unlockAllPage) Leaves() string { return words.BulkLeaves }
+
 // Unnamed counts the accounts of a dry run that are not in the sample.
 func (p unlockAllPage) Unnamed() int { return p.Total - len(p.Sample) }
 

@@ -18,6 +18,9 @@ func userStatus(c call) (any, error) {
 	state := c.Feed.Explain(c.Context(), &account)
 	answer := c.helpDeskAccount(account)
 	answer.Directory = state
+	if c.PageFor != nil {
+		answer.SelfService = c.PageFor(c.Context(), account)
+	}
 	return answer, nil
 }
 

@@ -38,6 +38,8 @@ type Backend struct {
 	RememberFor time.Duration
 	// PageURL is the self-service page's, if there is one.
 	PageURL string
+	// PageFor, if set, gives the self-service page's URL where that would help the account.
+	PageFor func(context.Context, lockout.Account) string
 	// People says who is in a token's group.
 	People *directory.Client
 	// OwnName returns a name that means one user alone.

@@ -11,8 +11,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/go-ldap/ldap/v3"
+
 	"github.com/factorlock/factorlock/client"
 	"github.com/factorlock/factorlock/internal/dev/daemontest"
+	"github.com/factorlock/factorlock/internal/report/words"
 	"github.com/factorlock/factorlock/testenv"
 )
 
@@ -197,6 +200,50 @@ func TestPageSaysWhatRemains(t *testing.T) {
 	v.code(code).shows("Something else still keeps you out", "You can't sign in from here: there were too many wrong codes.", help).hides("sign in as usual")
 	v.ask("alice")
 	v.code(s.codes(2)[1]).shows(notHere, "too many wrong codes", help)
+}
+
+func TestPageSaysThatItLeavesTheDirectorysLock(t *testing.T) {
+	s := newSite(t, options{slapd: true, nativeLimit: 5})
+	conn, err := ldap.DialURL(s.directory.URL)
+	must(t, err)
+	defer func() { _ = conn.Close() }()
+	for i := range 5 {
+		_ = conn.Bind(s.directory.UserDN("alice"), fmt.Sprint("guess-", i))
+	}
+	v := s.at(hotel)
+	v.ask("alice")
+	v.code(s.codes(1)[0]).shows(notHere, "not set up to lift that lock", help).hides("haven't used before", "sign in anywhere")
+	s.wantPageOffered(false)
+}
+
+func TestStatusOffersThePageOnlyWhereItHelps(t *testing.T) {
+	s := newSite(t, options{})
+	s.wantPageOffered(false)
+	for i := range 2 {
+		s.lockFrom("alice", evil)
+		s.wantPageOffered(true)
+		v := s.at(hotel)
+		v.ask("alice")
+		v.code(s.codes(i + 1)[i]).shows(unlocked)
+	}
+	s.lockFrom("alice", evil)
+	s.wantSignIn(evil, client.CodeLocked)
+	s.wantPageOffered(false)
+
+	s.Advance(31 * 24 * time.Hour)
+	s.lockFrom("alice", evil)
+	s.wantPageOffered(true)
+	_, err := s.Admin.Lock(t.Context(), "alice", "")
+	must(t, err)
+	s.wantPageOffered(false)
+}
+
+func (s *site) wantPageOffered(want bool) {
+	s.t.Helper()
+	account, err := s.Admin.Status(s.t.Context(), "alice")
+	must(s.t, err)
+	steps := words.WayIn(account.Stops, words.Asked{Page: account.SelfService}, false)
+	equal(s.t, "the way in has the page", strings.Contains(fmt.Sprint(steps), "https://unlock.example.test"), want)
 }
 
 // failLaterFactor fails MTAN after the steps, which are passwords.

@@ -9,7 +9,10 @@ import (
 	"github.com/factorlock/factorlock/lockout"
 )
 
-const notHere = "This page can't unlock your account"
+const (
+	notHere          = "This page can't unlock your account"
+	notTheDirectorys = "The directory that holds your account has locked it, and this page is not set up to lift that lock (unlock.directory is off)."
+)
 
 // mostListed keeps the page short enough to be read.
 const mostListed = 3

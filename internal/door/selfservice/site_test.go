@@ -1,6 +1,7 @@
 package selfservice_test
 
 import (
+	"cmp"
 	"fmt"
 	"html"
 	"io"
@@ -46,6 +47,7 @@ type site struct {
 // options holds further TOML for the tables of their names.
 type options struct {
 	totp, slapd          bool
+	nativeLimit          int
 	policy, mail, tables string
 }
 
@@ -53,7 +55,7 @@ func newSite(t *testing.T, o options) *site {
 	t.Parallel()
 	s := &site{t: t, mail: apptest.StartMailpit(t)}
 	if o.slapd {
-		s.directory = daemontest.Directory(t, testenv.OpenLDAP, testenv.Options{NativeLimit: 20})
+		s.directory = daemontest.Directory(t, testenv.OpenLDAP, testenv.Options{NativeLimit: cmp.Or(o.nativeLimit, 20)})
 	} else {
 		s.directory = daemontest.Embedded(t, testenv.ProfileOpenLDAP)
 	}

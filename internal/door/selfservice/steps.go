@@ -116,6 +116,9 @@ func (p *Page) carryOn(ctx context.Context, v *visitor, s state) state {
 		p.Count("not_unlocked")
 	}
 	r.tell(ownerUnder(v.policy), before, after, p.Feed.Culprit(ctx, before.Account), p.Now())
+	if hasKind(after.Stops, lockout.StopDirectory) && !v.policy.SelfService.Directory {
+		r.Lines = append(r.Lines, notTheDirectorys)
+	}
 	return state{Step: stepDone, Result: &r}
 }
 

@@ -17,6 +17,8 @@ const (
 	fewOwners, signInsPerOwner = 3, 1000
 )
 
+const whatListsDo = "At a shared source everyone is a stranger, and it is never blocked. At a trusted one nobody is a stranger, and no block applies, so attackers must not reach it."
+
 // ownersLeft counts the people whom enforcement would refuse, with every crowd listed. One whom the list left off counts.
 func ownersLeft(r client.Report) int {
 	people := map[string]bool{}
@@ -55,11 +57,15 @@ func judge(r client.Report, smart *lockout.Smart) client.Advice {
 	if r.Totals.Exposed > 0 {
 		step("Give a new password to %s, now.", words.Count(r.Totals.Exposed, "exposed user"))
 	}
+	unclear := smart != nil && slices.ContainsFunc(r.Crowds, func(c client.Crowd) bool { return c.List == "" })
 	if len(v.Config) > 0 {
 		step("Check each crowd. Then put the lines below into [smart], in place of any with the same key. Reload every daemon, and ask for this report again.")
 	}
-	if smart != nil && slices.ContainsFunc(r.Crowds, func(c client.Crowd) bool { return c.List == "" }) {
+	if unclear {
 		step("Find out what each crowd is that the report can't tell. List an office of yours under trusted, and anything else under shared.")
+	}
+	if len(v.Config) > 0 || unclear {
+		v.Steps[len(v.Steps)-1] += " " + whatListsDo
 	}
 	if tooMany {
 		step("%s Then judge only the days after that change.", remedyFor(smart))

@@ -42,6 +42,8 @@ func TestVerdict(t *testing.T) {
 		"locked as shared": {journal.Report{OwnersRefused: owners(4, journal.OwnerRefused{OwnerRefused: client.OwnerRefused{Reason: "locked"}, Stranger: true, Shared: true})}, smart, client.DecisionNotYet, "4 owners"},
 		"a cut list":       {journal.Report{OwnersRefused: journal.List[journal.OwnerRefused]{Total: 4}}, smart, client.DecisionNotYet, "4 owners"},
 		"lost events":      {journal.Report{Gaps: listing(client.Gap{Cause: journal.GapDropped})}, smart, client.DecisionEnforce, "may have missed"},
+		"a crowd to list":  {journal.Report{Crowds: listing(client.Crowd{Source: "127.0.0.1"})}, smart, client.DecisionNotYet, "At a shared source everyone is a stranger"},
+		"an unclear crowd": {journal.Report{Crowds: listing(client.Crowd{Source: "10.0.4.7"})}, smart, client.DecisionEnforce, "At a trusted one nobody is"},
 		"no list to use":   {journal.Report{Crowds: listing(client.Crowd{Source: "10.0.4.7"})}, nil, client.DecisionEnforce, "no owner"},
 	} {
 		c.report.Trial, c.report.TrialDays = true, workingWeek

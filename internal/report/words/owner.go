@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/factorlock/factorlock/internal/report/view"
 	"github.com/factorlock/factorlock/lockout"
 )
 
@@ -20,7 +21,7 @@ type Owner struct {
 // Clock names the zone: without a script, the reader's is unknown.
 func (Owner) Clock(t time.Time) string { return t.Local().Format("15:04 MST on Monday 2 January") }
 
-// Held leaves out the stops that a trial run lets pass, and those that are there twice.
+// Held leaves out the stops that a trial run lets pass, those that are there twice, and what [Telling] does.
 func (Owner) Held(lists ...[]lockout.Stop) (held []lockout.Stop) {
 	for _, s := range slices.Concat(lists...) {
 		s.WayIn = "" // It depends on who asks.
@@ -28,7 +29,8 @@ func (Owner) Held(lists ...[]lockout.Stop) (held []lockout.Stop) {
 			held = append(held, s)
 		}
 	}
-	return held
+	all := view.Stops(held)
+	return slices.DeleteFunc(held, func(s lockout.Stop) bool { return underLock(view.Stops([]lockout.Stop{s})[0], all) })
 }
 
 // Headline is the first line that she reads, given the stops that hold where she is and those that hold anywhere.

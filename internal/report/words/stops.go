@@ -106,6 +106,20 @@ func Enforced(stops []client.Stop) []client.Stop {
 	return filter(stops, func(s client.Stop) bool { return !s.Trial })
 }
 
+// Telling leaves out each wait under a lock that lasts at least as long, since the end of that wait lets nobody in.
+func Telling(stops []client.Stop) []client.Stop {
+	return filter(stops, func(s client.Stop) bool { return !underLock(s, stops) })
+}
+
+func underLock(wait client.Stop, stops []client.Stop) bool {
+	isWait := func(s client.Stop) bool { return s.Kind == client.StopBackoff || s.Kind == client.StopDirectoryCount }
+	return isWait(wait) && slices.ContainsFunc(stops, func(s client.Stop) bool {
+		locks := !isWait(s) && s.Kind != client.StopBlocked && s.Kind != client.StopPasswordExpired && (!s.Trial || wait.Trial)
+		there := s.Scope == client.ScopeEveryone || s.Scope == wait.Scope && s.Source == wait.Source
+		return locks && there && (s.Until == nil || wait.Until != nil && !s.Until.Before(*wait.Until))
+	})
+}
+
 func filter(stops []client.Stop, keep func(client.Stop) bool) []client.Stop {
 	return slices.DeleteFunc(slices.Clone(stops), func(s client.Stop) bool { return !keep(s) })
 }
@@ -199,9 +213,10 @@ func (v Voice) Notes(stops []client.Stop, known int, passwordChanged *time.Time)
 	return notes
 }
 
-// Pause says that a method is backing off, unless one of the stops does. Only the password's back-off is a stop.
+// Pause says that a method is backing off, unless one of the stops does, or outlasts it. Only the password's back-off is a stop.
 func (v Voice) Pause(method string, until time.Time, stops []client.Stop) []string {
-	if slices.ContainsFunc(stops, func(s client.Stop) bool { return s.Method == method && s.Scope == client.ScopeEveryone }) {
+	if underLock(client.Stop{Kind: client.StopBackoff, Scope: client.ScopeEveryone, Until: &until}, stops) ||
+		slices.ContainsFunc(stops, func(s client.Stop) bool { return s.Method == method && s.Scope == client.ScopeEveryone }) {
 		return nil
 	}
 	return []string{"After a failure, " + method + " can't be tried again until " + v.Clock(until) + "."}

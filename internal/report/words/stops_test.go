@@ -84,3 +84,22 @@ func TestWayInHasOnlyWhatWorks(t *testing.T) {
 		}
 	}
 }
+
+func TestWaitUnderALockIsLeftOutOnlyIfItsEndChangesNothing(t *testing.T) {
+	trial, asLong := admin, strangers
+	trial.Trial, asLong.Until = true, wait.Until
+	for name, c := range map[string]struct {
+		over client.Stop
+		told int
+	}{
+		"a lock without an end": {admin, 1}, "a lock as long": {asLong, 1},
+		"a shorter lock": {strangers, 2}, "a lock elsewhere": {at("192.0.2.1"), 2}, "a trial's lock": {trial, 2}, "no lock": {expired, 2},
+	} {
+		if got := Telling([]client.Stop{c.over, wait}); len(got) != c.told || got[0] != c.over {
+			t.Errorf("%s: got %+v", name, got)
+		}
+	}
+	if got := alice.Pause("MTAN", noon, []client.Stop{admin}); got != nil {
+		t.Errorf("got %q under a lock", got)
+	}
+}

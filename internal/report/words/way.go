@@ -6,8 +6,11 @@ import (
 	"github.com/factorlock/factorlock/client"
 )
 
-// Forget is the one action of a [Step] that is no stop's way in: it goes with a device that may be a thief's.
+// Forget is an action of a [Step] that is no stop's way in: it goes with a device that may be a thief's.
 const Forget client.WayIn = "forget"
+
+// SelfService is the [Step] that the user takes alone.
+const SelfService client.WayIn = "self_service"
 
 // Step is one thing for the help desk to do.
 type Step struct {
@@ -22,6 +25,8 @@ type Asked struct {
 	Source string
 	// Shared says that it can't be allowed.
 	Shared bool
+	// Page is the URL of the self-service page, if that would lift a stop of this account's.
+	Page string
 }
 
 // WayIn lists what ends the stops that are enforced, and nothing that would leave the user outside.
@@ -43,6 +48,11 @@ func WayIn(stops []client.Stop, at Asked, exposed bool) (steps []Step) {
 				steps = append(steps, step)
 			}
 		}
+	}
+	// Whether the page gets her past these at one place depends on more than they say.
+	mayStay := func(s client.Stop) bool { return s.Kind == client.StopBlocked || s.Kind == client.StopGuessesPerMonth }
+	if at.Page != "" && len(steps) > 0 && (at.Source == "" || !slices.ContainsFunc(stops, mayStay)) {
+		steps = append(steps, Step{Do: SelfService, Text: "The user can also unlock the account without you, at " + at.Page})
 	}
 	return steps
 }

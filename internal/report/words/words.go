@@ -13,6 +13,9 @@ import (
 // OldPassword goes with advice to change a password, on Active Directory alone.
 const OldPassword = "Active Directory takes the old password for up to an hour after a change, so keep the account locked until then."
 
+// BulkLeaves follows the number of accounts that stay locked when all are unlocked.
+const BulkLeaves = "This leaves the directory’s own locks, an administrator’s, and whatever you have not selected."
+
 // OldPasswordOn gives [OldPassword] after a space where it holds for the vendor, and else nothing.
 func OldPasswordOn(vendor string) string {
 	if directory.Vendor(vendor) != directory.ActiveDirectory {

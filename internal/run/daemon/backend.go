@@ -123,7 +123,7 @@ func (d *Daemon) run(ctx context.Context, b *backend) {
 	b.finishSharing = d.shareSprays(ctx, b.engine)
 
 	mode, vendor := b.plan.Mode, b.client.Info().Vendor
-	d.api.SetBackend(httpapi.Backend{Engine: b.engine, Store: b.opened.Store, PageURL: d.pageURL(), Journal: d.journal, Feed: b.feed, People: b.client, OwnName: b.client.OwnName, Forwarders: d.started.HTTP.Forwarders, RememberFor: d.started.HTTP.RememberFor, Capabilities: client.Capabilities{
+	d.api.SetBackend(httpapi.Backend{Engine: b.engine, Store: b.opened.Store, PageURL: d.pageURL(), PageFor: d.pageFor, Journal: d.journal, Feed: b.feed, People: b.client, OwnName: b.client.OwnName, Forwarders: d.started.HTTP.Forwarders, RememberFor: d.started.HTTP.RememberFor, Capabilities: client.Capabilities{
 		Vendor: string(vendor), Product: b.client.Info().Product(),
 		Mode: string(mode), PerMethodCounters: mode != capability.Unsupported, Reason: b.plan.Reason,
 	}})
@@ -146,7 +146,7 @@ func (d *Daemon) run(ctx context.Context, b *backend) {
 func (d *Daemon) newConsole(b *backend, cfg config.Console) http.Handler {
 	return console.New(console.Options{
 		Engine: b.engine, Key: cfg.Key, SessionTimeout: cfg.SessionTimeout, Journal: d.journal, Totals: d.totals, Logger: d.logger,
-		Require: cfg.Require, RequireNote: cfg.RequireNote, Factors: d.checker(b),
+		Require: cfg.Require, RequireNote: cfg.RequireNote, Factors: d.checker(b), PageFor: d.pageFor,
 		Feed: b.feed, People: b.client, AdminGroup: cfg.AdminGroup, ReadGroup: cfg.ReadGroup, Forwarders: d.started.HTTP.Forwarders,
 		Health: func() console.Health {
 			return console.Health{

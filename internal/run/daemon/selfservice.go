@@ -9,6 +9,7 @@ import (
 	"github.com/factorlock/factorlock/internal/config"
 	"github.com/factorlock/factorlock/internal/door/selfservice"
 	"github.com/factorlock/factorlock/internal/report/notice"
+	"github.com/factorlock/factorlock/lockout"
 )
 
 const maxPageConnections = 1024
@@ -34,6 +35,20 @@ func (d *Daemon) pageURL() string {
 		return page.URL
 	}
 	return ""
+}
+
+// pageFor is empty unless the page would serve the account, and help.
+func (d *Daemon) pageFor(ctx context.Context, account lockout.Account) string {
+	if !account.PageHelps {
+		return ""
+	}
+	if protected, err := d.protected(ctx, account.User); protected || err != nil {
+		return ""
+	}
+	if addresses, err := d.addressesOf(ctx, account.User); len(addresses) == 0 || err != nil {
+		return ""
+	}
+	return d.pageURL()
 }
 
 func (d *Daemon) newNotices() *notice.Sender {

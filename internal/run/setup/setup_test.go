@@ -236,3 +236,22 @@ func TestBudgetIsLoweredOnlyWhereTheCountIsNotCleared(t *testing.T) {
 	wantText(t, fitBudget(atFive, true).explain(), "will clear that count", "the usual 5")
 	wantText(t, fitBudget(atFive, false).explain(), "max_failures is 3", "after 2 typing errors", "raise the directory's threshold to 10")
 }
+
+func TestThePageLeavesTheDirectorysLockUntilOneLineIsUncommented(t *testing.T) {
+	f := folder{path: t.TempDir(), group: -1}
+	r := &run{
+		Options: Options{ConfigPath: "c.toml", Bases: []string{"o=a"}, PageURL: "https://unlock.a.test", MailServer: "smtp://mail.a.test", MailFrom: "it@a.test"},
+		found:   config.Directory{URLs: []string{"ldaps://a.test"}, BindDN: "cn=a", BindPassword: "secret"},
+	}
+	c, _, err := f.write(r.files(f, budget{}, nil))
+	must(t, err)
+	path := filepath.Join(f.path, "c.toml")
+	text, err := os.ReadFile(path)
+	must(t, err)
+	must(t, os.WriteFile(path, []byte(strings.Replace(string(text), "#directory = true", "directory = true", 1)), 0o600))
+	edited, err := config.Load(path)
+	must(t, err)
+	if c.Policy.SelfService.Directory || !edited.Policy.SelfService.Directory {
+		t.Errorf("unlock.directory must be off, and on with its line:\n%s", text)
+	}
+}

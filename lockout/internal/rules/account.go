@@ -41,6 +41,8 @@ type Account struct {
 	Exposed Cause
 	// PasswordChanged is zero where the directory doesn't show it.
 	PasswordChanged time.Time
+	// PageHelps says that the rules would let the self-service page lift one of the Stops.
+	PageHelps bool
 }
 
 // Budget is one method's count at one place.

@@ -141,7 +141,7 @@ func (l *ledger) causeOfDirectoryLock(h history, since time.Time) *Diagnosis {
 	if e.Count == 0 {
 		return &Diagnosis{Cause: CauseDirectory, Text: "No wrong password came through factorlock in the hour before the directory's lock. " + lookElsewhere}
 	}
-	advice := "If that happens again, look at the warnings of factorlock check."
+	advice := "That is to be expected if it was during a trial run, which passes every password on. If it wasn't, run factorlock check."
 	if l.policy.Trial {
 		advice = "A trial run passes every password on, so the directory locks as it would without factorlock."
 	}

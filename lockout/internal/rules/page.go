@@ -69,6 +69,22 @@ func (l *ledger) Visit(c Caller, unstored Backlog, blockOn BlockFinder) Visit {
 	return v
 }
 
+// pageHelps says whether the page would now lift one of the stops, and leave none that holds everywhere.
+func (l *ledger) pageHelps(stops []Stop) bool {
+	self, visitor := l.policy.SelfService, Caller{Flow: Flow{Page: true, After: l.Page.lastUnlock()}}
+	if l.stateless || l.mayUnlock(visitor) != nil ||
+		len(l.Page.Unlocks) >= self.MaxUnlocks || len(l.Page.Failures) >= maxPageFailures || l.exposed() != "" && l.policy.onlyMailProves(self.Require) {
+		return false
+	}
+	lifted := l.liftable(visitor)
+	return len(lifted) > 0 && !slices.ContainsFunc(stops, func(s Stop) bool {
+		same := func(other Stop) bool {
+			return other.Kind == s.Kind && other.Scope == s.Scope && other.Method == s.Method
+		}
+		return s.Scope == ForEveryone && !s.Trial && !slices.ContainsFunc(lifted, same)
+	})
+}
+
 // passedIn counts the mailed code with which each of the page's flows begins. That is not stored, so
 // that whoever has a code can't fill the record with flows.
 func (l *ledger) passedIn(f Flow) []Method {

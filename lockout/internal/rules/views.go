@@ -69,6 +69,7 @@ func (l *ledger) Status(unstored Backlog, blockOn BlockFinder) Account {
 	if account.Stops = l.stopsAnywhere(all, blockOn); l.policy.Smart == nil {
 		return account
 	}
+	account.PageHelps = l.pageHelps(account.Stops)
 	account.Familiar, account.Devices = l.familiarView(l.Familiar), l.familiarView(l.Devices)
 	for _, lock := range l.failureLocks() {
 		if lock.Scope() == ForSource {
