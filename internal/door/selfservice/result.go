@@ -11,7 +11,7 @@ import (
 
 const (
 	notHere          = "This page can't unlock your account"
-	notTheDirectorys = "The directory that holds your account has locked it, and this page is not set up to lift that lock (unlock.directory is off)."
+	notTheDirectorys = "The system that holds your password has locked the account itself, and this page is not set up to lift that lock."
 )
 
 // mostListed keeps the page short enough to be read.
