@@ -36,3 +36,14 @@ func TestStatusShowsTheLockOfADaemonWithoutStops(t *testing.T) {
 		t.Error(&out)
 	}
 }
+
+func TestStatusNamesThePageAndNoWaitUnderALock(t *testing.T) {
+	var out strings.Builder
+	printAccount(&out, "bob", client.Account{Name: "bob", SelfService: "https://unlock.example.test", Stops: []client.Stop{
+		{Kind: client.StopDirectory, Scope: client.ScopeEveryone, WayIn: client.WayUnlock},
+		{Kind: client.StopDirectoryCount, Scope: client.ScopeStrangers, WayIn: client.WayAllow},
+	}})
+	if text := out.String(); !strings.Contains(text, "at https://unlock.example.test") || !strings.Contains(text, "has locked") || strings.Contains(text, "close to locking") {
+		t.Error(text)
+	}
+}
