@@ -58,6 +58,10 @@ func (m *model) sideFor(f *modelFlow, method Method) *modelSide {
 func (m *model) firstSide(f *modelFlow, method Method) *modelSide {
 	bySource := m.smart().LockBySource && method == "PASSWORD"
 	switch {
+	case bySource && !m.isKnown(f) && m.isHeld(f.device):
+		return m.ownSide(f.device)
+	case bySource && !m.isKnown(f) && m.isHeld(f.place):
+		return m.ownSide(f.place)
 	case bySource && m.isFamiliar(f.device) && (!m.isFamiliar(f.place) || !m.refuses(m.ownSide(f.device))):
 		return m.ownSide(f.device)
 	case bySource && (m.isFamiliar(f.place) || f.place == "app"):
@@ -140,6 +144,22 @@ func (m *model) forget(name string) bool {
 	return len(m.familiar) < before
 }
 
+// forgetByHand keeps the locks of what it forgets.
+func (m *model) forgetByHand(name string) bool {
+	before := maps.Clone(m.familiar)
+	known := m.forget(name)
+	for gone, source := range before {
+		if m.familiar[gone] == nil && m.ownSide(gone).methods["PASSWORD"].locked {
+			m.heldUntil[gone] = source.noted + minutes(m.smart().FamiliarFor)
+		}
+	}
+	return known
+}
+
+func (m *model) isHeld(name string) bool {
+	return m.minute < m.heldUntil[name] && m.own[name].methods["PASSWORD"].locked
+}
+
 func (m *model) allow(place string) {
 	if isPersonal(place) {
 		m.familiar[place], m.barredUntil[place] = &modelSource{m.minute, m.minute, place, true}, 0
@@ -160,6 +180,7 @@ func (m *model) forgetOldSources() {
 
 // turnSmartOff adds every side's counts to the owner's, and makes their locks everyone's.
 func (m *model) turnSmartOff() {
+	clear(m.heldUntil)
 	for method, ours := range m.owner.methods {
 		for _, s := range m.sides(false)[1:] {
 			theirs := s.methods[method]

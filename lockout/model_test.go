@@ -14,12 +14,14 @@ type model struct {
 	// own holds the sides of rule 12, by the name of their place or device.
 	own         map[string]*modelSide
 	barredUntil map[string]int
-	admin       bool
-	unlocks     int
-	attempts    []*modelAttempt
-	familiar    map[string]*modelSource
-	suspects    map[modelSuspect]*modelTally
-	directory   modelDirectory
+	// heldUntil says how long the lock of a place or device that the help desk forgot can hold.
+	heldUntil map[string]int
+	admin     bool
+	unlocks   int
+	attempts  []*modelAttempt
+	familiar  map[string]*modelSource
+	suspects  map[modelSuspect]*modelTally
+	directory modelDirectory
 	// reached counts the states that are hard to get to.
 	reached map[string]int
 }
@@ -60,7 +62,7 @@ type modelAttempt struct {
 func newModel(policy Policy, reached map[string]int) *model {
 	m := &model{policy: policy, reached: reached, familiar: map[string]*modelSource{}, suspects: map[modelSuspect]*modelTally{}}
 	m.owner.methods, m.outside.methods = map[Method]*modelMethod{}, map[Method]*modelMethod{}
-	m.own, m.barredUntil = map[string]*modelSide{}, map[string]int{}
+	m.own, m.barredUntil, m.heldUntil = map[string]*modelSide{}, map[string]int{}, map[string]int{}
 	m.adminUnlock()
 	return m
 }
@@ -77,7 +79,7 @@ func (m *model) reach(state string, reached bool) {
 func (m *model) sides(all bool) []*modelSide {
 	sides := []*modelSide{&m.owner, &m.outside}
 	for name, s := range m.own {
-		if all || m.isFamiliar(name) || name == "app" {
+		if all || m.isFamiliar(name) || m.isHeld(name) || name == "app" {
 			sides = append(sides, s)
 		}
 	}

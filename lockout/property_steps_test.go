@@ -239,7 +239,7 @@ func (c *comparison) helpDesk(t *rapid.T) {
 	case "forget":
 		place := pick(t, "place", "home", "evil")
 		_, err := c.w.Forget(ctx, "alice", sources[place], helpDesk)
-		agree(t, "the source was familiar", err == nil, m.forget(place))
+		agree(t, "the source was familiar", err == nil, m.forgetByHand(place))
 		if m.reach("a source is forgotten", err == nil); err == nil {
 			m.barredUntil[place] = m.minute + 24*60
 		}

@@ -22,6 +22,12 @@ func passwordFrom(t *testing.T, d *daemontest.Doors, name, password, source stri
 		return ""
 	}
 	verdict, _ := d.Login.Password(t.Context(), flow.ID, password)
+	if verdict.Result == client.Success {
+		// Only a completed flow is a sign-in.
+		if _, err := d.Login.Complete(t.Context(), flow.ID); err != nil {
+			return ""
+		}
+	}
 	return verdict.Result
 }
 
@@ -103,7 +109,7 @@ func TestServeStartsWithoutItsJournalAndThenFindsIt(t *testing.T) {
 	for _, a := range report.Attacks.Items {
 		got = append(got, fmt.Sprint(a.Source, " ", a.Names))
 	}
-	if want := "alice blocked bob locked 203.0.113.66 12"; strings.Join(got, " ") != want {
+	if want := "bob locked alice blocked 203.0.113.66 12"; strings.Join(got, " ") != want {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }
