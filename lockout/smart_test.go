@@ -62,6 +62,8 @@ func (w *world) status() Account { return must(w.Status(ctx, "alice")) }
 
 // setPassword shows a change of alice's password in her entry.
 func (w *world) setPassword(password string) {
+	w.dir.mu.Lock()
+	defer w.dir.mu.Unlock()
 	entry := w.dir.entries[w.alice.ID]
 	entry.PasswordChanged = time.Now()
 	w.dir.entries[w.alice.ID], w.dir.password = entry, password
