@@ -91,8 +91,9 @@ func (w *Watcher) notePass(s suspect, t *tally, p pass) (sprayed bool) {
 func (t *tally) addPass(p pass) (isNew bool) {
 	t.failed = t.failed.without(p.account)
 	isNew = true
-	for i := range t.known().passes {
-		other := &t.known().passes[i]
+	passes := t.known().passes
+	for i := range passes {
+		other := &passes[i]
 		if other.User.ID == p.User.ID {
 			other.named = other.named || p.named
 			p.named, isNew = other.named, isNew && !other.covers(p.Pass)
@@ -110,15 +111,16 @@ func (t *tally) addPass(p pass) (isNew bool) {
 
 // hits returns those that are due, each once.
 func (t *tally) hits(kind Kind, now time.Time) (hits []Hit) {
-	if len(t.known().passes) == 0 || kind == Source && (!t.block.inForce(now) || t.hasCrowd()) {
+	passes := t.known().passes
+	if len(passes) == 0 || kind == Source && (!t.block.inForce(now) || t.hasCrowd()) {
 		return nil
 	}
 	block := Block{Kind: Password, Accounts: len(t.failed)}
 	if t.block != nil {
 		block = t.block.Block
 	}
-	for i := range t.known().passes {
-		p := &t.known().passes[i]
+	for i := range passes {
+		p := &passes[i]
 		if p.settled || t.block == nil && (p.named || !t.looksSprayed(p.account)) {
 			continue
 		}
@@ -127,8 +129,8 @@ func (t *tally) hits(kind Kind, now time.Time) (hits []Hit) {
 		}
 		hits = append(hits, Hit{p.Pass, block, !p.named})
 		p.settled = t.block != nil
-		for j := range t.known().passes {
-			t.known().passes[j].named = t.known().passes[j].named || t.known().passes[j].User.ID == p.User.ID
+		for j := range passes {
+			passes[j].named = passes[j].named || passes[j].User.ID == p.User.ID
 		}
 	}
 	return hits

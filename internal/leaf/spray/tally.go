@@ -29,7 +29,7 @@ type tally struct {
 	rare *rare
 }
 
-// rare is what only a password has that is being sprayed, or has proved right.
+// rare is what a tally has only once its password is being sprayed, or someone has passed with its password or at its source.
 type rare struct {
 	passes []pass
 	// label is a random name for a password that is being sprayed, and spreading says that this window's failures were told of.
@@ -190,7 +190,7 @@ func (t *tally) age(now time.Time, limits Limits) {
 		t.block = nil
 	}
 	if t.rare != nil {
-		t.noted().passes = slices.DeleteFunc(t.known().passes, func(p pass) bool { return !p.named && !p.At.After(start) })
+		t.rare.passes = slices.DeleteFunc(t.rare.passes, func(p pass) bool { return !p.named && !p.At.After(start) })
 	}
 }
 
